@@ -8,8 +8,8 @@ from geoacs.cli.common import Result, add_options, add_overwrite, given_options
 from geoacs.files.output import check_output
 from geoacs.frames.ground import crs_name
 from geoacs.readers.gis import gridding
-from geoacs.readers.gis.reading import Reading
 from geoacs.readers.grid_file import SUFFIXES, write_grid
+from geoacs.readers.options import ReadOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> Result:
     out = check_output(args.out, args.overwrite, SUFFIXES, inputs)
     site, counts = gridding.make(
         args.area,
-        Reading(given.get("crs"), given.get("encoding"), given.get("coordinates")),
+        ReadOptions(given.get("crs"), given.get("encoding"), given.get("coordinates")),
         {name: given.get(name) for name in gridding.LAYOUT},
         count=args.count,
         weight=args.weight,
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> Result:
     units, size = site.units, given.get("cell_size")
     crs, shape = crs_name(units.crs) if units.crs else None, size and given.get("shape", "square")
     data: dict[str, Any] = {"out": str(out), "units": units.size, "crs": crs}
-    data |= {"cell_size": size, "shape": shape, "notes": site.reading.say()}
+    data |= {"cell_size": size, "shape": shape, "notes": site.options.log_notes()}
     kind = "polygons"
     if size:
         kind = "hexagons" if shape == "hex" else "squares"

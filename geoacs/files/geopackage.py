@@ -22,8 +22,7 @@ import pyogrio
 import shapely
 
 from geoacs.errors import InputError
-from geoacs.files.gdal_paths import for_pyogrio
-from geoacs.files.output import StrPath, back_up, check_output, flush, scratch_beside
+from geoacs.files.output import StrPath, back_up, check_output, flush, for_pyogrio, scratch_beside
 from geoacs.wording import listing
 
 LOCK_WAIT = 5.0  # seconds

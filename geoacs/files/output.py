@@ -5,6 +5,7 @@ import itertools
 import logging
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -121,3 +122,18 @@ def _holds_no_work(old: Path, new: Path, spare: Spare | None) -> bool:
         return spare(old, new) if spare else old.suffix.lower() in _DRAWINGS
     except InputError:  # what cannot be read is not known to be blank
         return False
+
+
+@contextmanager
+def for_pyogrio(path: Path) -> Iterator[Path]:
+    """Except on Windows it reads a path as a URL, where ``!`` ends an archive and ``;`` a name."""
+    path = path.absolute()
+    if os.name != "nt" and {"!", ";"} & set(path.name):
+        raise InputError(f"{path.name}: a layer's file cannot have ! or ; in its name. Rename it.")
+    if os.name == "nt" or "!" not in str(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        link = Path(scratch) / "folder"
+        link.symlink_to(path.parent)
+        yield link / path.name

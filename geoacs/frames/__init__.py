@@ -6,9 +6,8 @@ Users see only ids.
 
 from geoacs.frames.cells import Cells
 from geoacs.frames.features import Features
-from geoacs.frames.frame import Frame, Units
+from geoacs.frames.frame import Frame, Population, Units, Values
 from geoacs.frames.neighbourhood import Neighbourhood
-from geoacs.frames.population import Population, Values
 from geoacs.frames.zones import Zones
 
 __all__ = ["Cells", "Features", "Frame", "Neighbourhood", "Population", "Units", "Values", "Zones"]

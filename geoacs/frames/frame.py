@@ -1,10 +1,10 @@
-"""The frame: units, with their neighbourhood and their PSUs and strata."""
+"""The frame (units, their neighbourhood, PSUs and strata), and a population on a frame."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import shapely
@@ -42,6 +42,9 @@ class Frame:
     aux: Floats | None = None
     study_area: shapely.Geometry | None = None
     notes: tuple[str, ...] = ()
+    aux_name: str | None = None
+    aux_gaps: int = 0
+    cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.size == 0:
@@ -65,7 +68,8 @@ class Frame:
 
     def __getstate__(self) -> dict[str, Any]:
         # Workers rebuild the cached graphs, which hold closures.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        return state | {"cache": {}}
 
     @property
     def size(self) -> int:
@@ -191,3 +195,38 @@ def _distance(neighbours: str) -> float:
             "such as distance:150."
         )
     return metres
+
+
+class Values(Protocol):
+    """A number for each unit, NaN if missing: an array, or a raster that is read in windows."""
+
+    def take(self, units: Ints, /) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Population:
+    """A frame with the value of every unit. Make one with `geoacs.read_population`.
+
+    `variables` are further values that are recorded and estimated but drive nothing.
+    """
+
+    frame: Frame
+    values: Values
+    name: str = "value"
+    variables: Mapping[str, Values] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Population of {self.name!r} on {self.frame!r}>"
+
+    def look_up(self, units: Ints, variable: str | None = None) -> Floats:
+        """These units' values. A missing one is refused, because missing is never zero."""
+        source = self.values if variable is None else self.variables[variable]
+        found = np.asarray(source.take(units), float)
+        missing = ~np.isfinite(found)
+        if missing.any():
+            raise InputError(
+                f"{variable or self.name!r} has no value for unit "
+                f"{listing(self.frame.ids(units[missing]))}. Fill it in (0 if nothing is there), "
+                "or remove the unit from the frame."
+            )
+        return found

@@ -15,14 +15,12 @@ from geoacs.frames import Frame, Population
 from geoacs.frames.grid import Grid
 from geoacs.readers.gis import graphs, gridding, overlay
 from geoacs.readers.gis.exclusion import Exclusion
-from geoacs.readers.gis.laid_grid import read_laid
-from geoacs.readers.gis.layer_units import LayerUnits
 from geoacs.readers.gis.raster import Raster
-from geoacs.readers.gis.raster_units import RasterUnits
-from geoacs.readers.gis.reading import Reading
-from geoacs.readers.gis.site import Site
 from geoacs.readers.gis.sources import Columns, names_a_file, open_source
+from geoacs.readers.gis.units import LayerUnits, RasterUnits, UnitSource
 from geoacs.readers.gis.zoning import read_zones
+from geoacs.readers.grid_file import read_laid
+from geoacs.readers.options import ReadOptions
 
 
 def read_frame(
@@ -71,7 +69,7 @@ def read_frame(
         align=align, exclude=exclude,
     )  # fmt: skip
     site = job.site(source, Columns())
-    return replace(job.frame(site), notes=site.reading.say())
+    return replace(job.frame(site), notes=site.options.log_notes())
 
 
 def read_population(
@@ -101,7 +99,9 @@ def read_population(
     site = job.site(source, Columns(True, None if value is None else str(value), tuple(variables)))
     name, values = site.values(value)
     others = {other: overlay.read_numbers(other, "--variables", site) for other in variables}
-    return Population(replace(job.frame(site), notes=site.reading.say()), values, name, others)
+    return Population(
+        replace(job.frame(site), notes=site.options.log_notes()), values, name, others
+    )
 
 
 def make_grid(
@@ -136,12 +136,12 @@ def make_grid(
     [1, 2, 3, 4, 5, 6]
     """
     _check_names(weight=weight, id=id)
-    reading = Reading(crs, encoding, coordinates)
+    options = ReadOptions(crs, encoding, coordinates)
     layout = dict(zip(gridding.LAYOUT, (cell_size, shape, rotation, cut_cells, align), strict=True))
     made = gridding.make(
-        boundary, reading, layout, count=count, weight=weight, exclude=exclude, id=id
+        boundary, options, layout, count=count, weight=weight, exclude=exclude, id=id
     )
-    reading.say()
+    options.log_notes()
     return gridding.as_table(*made)
 
 
@@ -170,52 +170,52 @@ class _Job:
     align: bool | None = None
     exclude: Any = None
 
-    def site(self, source: Any, columns: Columns) -> Site:
+    def site(self, source: Any, columns: Columns) -> UnitSource:
         _check_names(id=self.id)
         if not isinstance(self.neighbours, str | nx.Graph | None):
             given = reprlib.repr(self.neighbours)
             raise InputError(
                 f'neighbours= takes "rook", "queen", "distance:M" or a graph, not {given}.'
             )
-        reading = Reading(self.crs, self.encoding, self.coordinates, self.nodata)
+        options = ReadOptions(self.crs, self.encoding, self.coordinates, self.nodata)
         if self.cell_size is not None:
             self._refuse("does not apply with --cell-size", "id")
             self._refuse_nodata()
             grid = Grid.of(*(getattr(self, name) for name in gridding.LAYOUT))
-            return gridding.lay(source, grid, reading, self.exclude)
+            return gridding.lay(source, grid, options, self.exclude)
         self._refuse("needs a boundary and --cell-size", "shape", "rotation", "align")
         if self.exclude is None or self.cut_cells not in ("whole", "centre"):
             self._refuse("needs a boundary and --cell-size", "cut_cells")
         if isinstance(source, nx.Graph):
             self._refuse_nodata()
             self._refuse("does not apply to a graph, whose nodes can be removed", "exclude")
-            return graphs.as_units(source, self.id, reading)
+            return graphs.as_units(source, self.id, options)
         if (
             self.id in (None, "unit_id")
             and self.exclude is None
-            and (laid := read_laid(source, reading))
+            and (laid := read_laid(source, options))
         ):
             self._refuse_nodata()
             return laid
-        site = self._own_units(source, columns, reading)
+        site = self._own_units(source, columns, options)
         if self.exclude is not None:
             by_centre = self.cut_cells == "centre"
-            site.exclude(Exclusion.read(self.exclude, site.units.crs, reading, by_centre))
+            site.exclude(Exclusion.read(self.exclude, site.units.crs, options, by_centre))
         return site
 
     def _own_units(
-        self, source: Any, columns: Columns, reading: Reading
+        self, source: Any, columns: Columns, options: ReadOptions
     ) -> RasterUnits | LayerUnits:
         columns = columns.also(numeric=[self.aux], labels=[self.id, self.psu, self.strata])
-        found = open_source(source, reading, "units", columns)
+        found = open_source(source, options, "units", columns)
         if isinstance(found, Raster):
             if self.id is not None:
-                reading.note(f"{found.name} is a grid, whose ids count its cells row by row.")
-            return RasterUnits.read(found, columns, self.nodata, reading)
+                options.note(f"{found.name} is a grid, whose ids count its cells row by row.")
+            return RasterUnits.read(found, columns, self.nodata, options)
         self._refuse_nodata()
         return LayerUnits.read(found, self.id, touching=self.neighbours in (None, "rook", "queen"))
 
-    def frame(self, site: Site) -> Frame:
+    def frame(self, site: UnitSource) -> Frame:
         frame = Frame(
             site.units,
             psu=read_zones(self.psu, "--psu", site),

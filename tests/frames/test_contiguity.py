@@ -9,7 +9,7 @@ from readers.files import UTM, edges, layer, notes, save, squares
 from shapely import box
 
 import geoacs
-from geoacs.frames.contiguity import overlaps
+from geoacs.frames.neighbourhood import overlaps
 
 
 @pytest.mark.parametrize("name", ["a.shp", "a.gpkg", "a.geojson", "a.geojsonl"])

@@ -9,7 +9,7 @@ from readers.files import UTM, layer, refusal, squares
 from shapely import Point, box
 
 import geoacs
-from geoacs.readers.tables.degrees import latitude, longitude
+from geoacs.readers.tables.numbers import latitude, longitude
 
 AREA = layer(box(15, 45, 15.005, 45.005), crs=4326)
 

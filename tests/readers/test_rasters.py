@@ -15,7 +15,7 @@ from readers.files import COUNTS, NORTH_UP, UTM, by_id, notes, raster, refusal, 
 
 import geoacs
 from geoacs.readers.gis import raster as windows
-from geoacs.readers.gis import raster_units
+from geoacs.readers.gis import units as raster_units
 
 FLAT = COUNTS.ravel().tolist()
 

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from geoacs import limits
 from geoacs.errors import InputError
 from geoacs.readers.gis import vector_files
-from geoacs.readers.gis.reading import Reading
+from geoacs.readers.options import ReadOptions
 from geoacs.wording import listing
 
 SUFFIXES = (".zip", ".shz")
@@ -25,7 +25,7 @@ _MOST_BYTES = 4_000_000_000
 
 @contextmanager
 def member(
-    path: Path, part: str, reading: Reading, want: str
+    path: Path, part: str, options: ReadOptions, want: str
 ) -> Iterator[tuple[Path, str, str, str]]:
     """The file that is meant, unpacked unless it is an image; its names inside the archive and for
     messages; and the rest of `part`.
@@ -36,8 +36,8 @@ def member(
         name, rest = _chosen(path, folder, names, part, want)
         shown = f"{path}:{name}" if len(names) > 1 else str(path)
         if len(names) > 1 and rest == part:
-            reading.note(f"{path} holds several files; {name!r} is used as the {want}.")
-        with reading.naming(folder / name, shown):
+            options.note(f"{path} holds several files; {name!r} is used as the {want}.")
+        with options.naming(folder / name, shown):
             yield folder / name, name, shown, rest
 
 

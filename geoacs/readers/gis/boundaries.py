@@ -21,7 +21,7 @@ _DEGREE = 111_195  # metres
 
 def area_of(layer: Layer) -> shapely.Geometry:
     """All that a layer encloses, as one shape. What is closed or left out is noted."""
-    name, note = layer.name, layer.reading.note
+    name, note = layer.name, layer.options.note
     drawn = np.flatnonzero(shapely.is_geometry(layer.shapes))
     if len(drawn) < len(layer):
         note(f"{name}: features with no geometry were left out.")
@@ -73,7 +73,7 @@ def _walked(layer: Layer, given: Array, alone: bool) -> list[shapely.Geometry]:
         said.append(f"{counted(holes, 'inner ring')} taken as outside")
     if spare.sum() > lengths.sum() / 1000:
         said.append(f"{percent(spare.sum() / lengths.sum())} of their length left out, as open")
-    layer.reading.note(f"{layer.name} holds lines: {'; '.join(said)}.")
+    layer.options.note(f"{layer.name} holds lines: {'; '.join(said)}.")
     return [area] if area.area else []
 
 
@@ -160,7 +160,7 @@ def _cornered(layer: Layer, pins: Array) -> shapely.Geometry:
                 f"{layer.name} holds no polygons, and its points do not go round an area in "
                 "order. Keep only the corners, in the order of a walk, or draw a polygon."
             )
-    layer.reading.note(
+    layer.options.note(
         f"{layer.name} holds {len(xy):,} points, taken as the corners of an area, {order}."
     )
     return area

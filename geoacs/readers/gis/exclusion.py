@@ -11,12 +11,12 @@ from pyproj import CRS
 from geoacs._arrays import Array, Bools
 from geoacs.errors import InputError, as_list, located
 from geoacs.frames import Cells, Frame, ground
-from geoacs.frames.mask import Mask
-from geoacs.frames.plane import ROUNDING, Plane
+from geoacs.frames.cells import Mask
+from geoacs.frames.grid import ROUNDING, Plane
 from geoacs.readers.gis import boundaries, polygons
 from geoacs.readers.gis.layer import Layer
-from geoacs.readers.gis.reading import Reading, project
 from geoacs.readers.gis.sources import open_source
+from geoacs.readers.options import ReadOptions, project
 from geoacs.wording import counted, number
 
 _EXACT_OUTLINE = 4_000_000  # cells
@@ -30,12 +30,12 @@ class Exclusion:
     name: str
     shape: shapely.Geometry
     crs: CRS | None
-    reading: Reading
+    options: ReadOptions
     by_centre: bool = False
 
     @classmethod
     def read(
-        cls, given: Any, crs: CRS | None, reading: Reading, by_centre: bool = False
+        cls, given: Any, crs: CRS | None, options: ReadOptions, by_centre: bool = False
     ) -> "Exclusion":
         """`given` is a layer, or several: a list, or names with commas between."""
         if isinstance(given, str) and not Path(given.rpartition(":")[0] or given).exists():
@@ -43,7 +43,7 @@ class Exclusion:
         names, shapes = [], []
         for source in given if isinstance(given, list | tuple) else [given]:
             with located("--exclude"):
-                layer = open_source(source, reading, "exclusion")
+                layer = open_source(source, options, "exclusion")
                 if not isinstance(layer, Layer):
                     raise InputError(f"{layer.name} is not a layer. Give one of polygons.")
                 kinds = shapely.get_dimensions(layer.shapes)
@@ -57,14 +57,14 @@ class Exclusion:
                         "area. Buffer a road or a stream to its width in a GIS."
                     )
                 shape = np.array([boundaries.area_of(layer)])
-            moved = project(shape, reading.projector(layer.name, layer.crs, crs))[0]
+            moved = project(shape, options.projector(layer.name, layer.crs, crs))[0]
             if not np.isfinite(moved.bounds).all():
                 raise InputError(f"{layer.name} reaches far beyond the frame's map. Clip it.")
             names.append(layer.name)
             shapes.append(polygons.mend(moved))
         if not names:
             raise InputError("--exclude names no layer. Give one, or leave it out.")
-        return cls(", ".join(names), shapely.union_all(shapes), crs, reading, by_centre)
+        return cls(", ".join(names), shapely.union_all(shapes), crs, options, by_centre)
 
     def from_area(self, area: shapely.Geometry) -> shapely.Geometry:
         left = area.difference(self.shape)
@@ -72,7 +72,7 @@ class Exclusion:
         if left.area < area.area:
             whole, rest = shapely.area(ground.to_ground(np.array([area, left]), self.crs))
             per, unit = (1e4, "ha") if self.crs else (1, "square map units")
-            self.reading.note(
+            self.options.note(
                 f"{self.name} takes {number((whole - rest) / per)} of {number(whole / per)} {unit} "
                 "out of the study area."
             )
@@ -129,13 +129,13 @@ class Exclusion:
             if cut and not self.by_centre:
                 text += f" It cuts {counted(cut, 'more unit')}: count only what lies outside it."
                 text += "" if measured else " Densities refer to whole cells."
-            self.reading.note(text)
+            self.options.note(text)
 
     def _check(self, some_left: bool, some_taken: bool) -> None:
         if not some_left:
             raise InputError(f"--exclude {self.name} covers the whole frame. Check the layer.")
         if not some_taken:
-            self.reading.note(
+            self.options.note(
                 f"{self.name} excludes nothing. Check that it lies in the study area, and its "
                 "coordinate system."
             )

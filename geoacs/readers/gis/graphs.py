@@ -15,14 +15,12 @@ from geoacs.errors import InputError
 from geoacs.frames import Cells, Frame
 from geoacs.frames.neighbourhood import link_matrix
 from geoacs.readers.gis.layer import Layer, as_labels
-from geoacs.readers.gis.layer_units import LayerUnits, unit_ids
-from geoacs.readers.gis.raster_units import lone_cells
-from geoacs.readers.gis.reading import Reading
-from geoacs.readers.gis.site import Site
+from geoacs.readers.gis.units import LayerUnits, UnitSource, lone_cells, unit_ids
+from geoacs.readers.options import ReadOptions
 from geoacs.wording import counted, listing
 
 
-def as_units(graph: nx.Graph, id: str | None, reading: Reading) -> Site:
+def as_units(graph: nx.Graph, id: str | None, options: ReadOptions) -> UnitSource:
     """Nodes as units. Their attributes are fields, and a shapely ``geometry`` places them."""
     if not len(graph):
         raise InputError("The graph has no nodes, so the frame is empty.")
@@ -33,13 +31,13 @@ def as_units(graph: nx.Graph, id: str | None, reading: Reading) -> Site:
         raise InputError("Only some nodes of the graph have a geometry. Give one to all or none.")
     names = as_labels(list(graph), "A node's name", np.arange(1, len(graph) + 1), "node")
     table = gpd.GeoDataFrame(fields, geometry=shapes, crs=graph.graph.get("crs"))
-    layer = Layer.from_table(table.assign(**{"node name": names}), "The graph", reading)
+    layer = Layer.from_table(table.assign(**{"node name": names}), "The graph", options)
     site = LayerUnits(layer, unit_ids(layer, id or "node name"))
-    site.links = _links(graph, np.argsort(site.order), len(graph), reading)
+    site.links = _links(graph, np.argsort(site.order), len(graph), options)
     return site
 
 
-def linked(frame: Frame, neighbours: Any, site: Site) -> Frame:
+def linked(frame: Frame, neighbours: Any, site: UnitSource) -> Frame:
     """The frame with these neighbours, which by default are the source's own, or else rook."""
     links, name = site.links, "custom"
     if isinstance(neighbours, nx.Graph):
@@ -50,7 +48,7 @@ def linked(frame: Frame, neighbours: Any, site: Site) -> Frame:
                 f"The graph of neighbours has nodes that are no units of {site.name}: {strays}. "
                 "Name its nodes by unit id."
             )
-        links = _links(neighbours, units, frame.size, site.reading)
+        links = _links(neighbours, units, frame.size, site.options)
     elif neighbours is not None or links is None:
         links, name = None, "rook" if neighbours is None else str(neighbours).strip().lower()
     frame = replace(frame, neighbours=name, links=links)
@@ -71,17 +69,17 @@ def linked(frame: Frame, neighbours: Any, site: Site) -> Frame:
         count, first = len(lone), frame.ids(lone[:10])
     if count:
         rest = f" and {count - len(first):,} more" if count > len(first) else ""
-        site.reading.note(
+        site.options.note(
             f"{site.name} has {counted(count, 'island')}, with no {name} neighbour: unit "
             f"{listing(first)}{rest}. An island can be drawn, but no cluster grows to or from it."
         )
     return frame
 
 
-def _links(graph: nx.Graph, units: Ints, size: int, reading: Reading) -> sparse.csr_array:
+def _links(graph: nx.Graph, units: Ints, size: int, options: ReadOptions) -> sparse.csr_array:
     """`units` has the unit of each node, in the graph's order."""
     if graph.is_directed():
-        reading.note(
+        options.note(
             "The graph is directed. Its links are followed both ways, as the design needs."
         )
     unit_of = dict(zip(graph, units.tolist(), strict=True))

@@ -16,7 +16,7 @@ from geoacs import limits
 from geoacs._arrays import Array, Floats, Ints
 from geoacs.errors import InputError
 from geoacs.readers.gis.raster import widen
-from geoacs.readers.gis.reading import Reading
+from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables.numbers import NumberReader, marks_in
 from geoacs.wording import listing
 
@@ -33,7 +33,7 @@ class Layer:
     table: pd.DataFrame
     shapes: Array
     crs: CRS | None
-    reading: Reading
+    options: ReadOptions
     chosen: str | None = None
     study_area: shapely.Geometry | None = None
     remarks: dict[str, str] = field(default_factory=dict)
@@ -41,7 +41,7 @@ class Layer:
     row_numbers: Ints | None = None
 
     @classmethod
-    def from_table(cls, table: gpd.GeoDataFrame, name: str, reading: Reading) -> "Layer":
+    def from_table(cls, table: gpd.GeoDataFrame, name: str, options: ReadOptions) -> "Layer":
         limits.check(len(table), limits.POLYGONS, f"features in {name}", "Use a raster.")
         if table.active_geometry_name not in table:
             raise InputError(f"{name} has no geometry. Give a layer of polygons or points.")
@@ -51,8 +51,8 @@ class Layer:
         named = [level for level in fields.index.names if level and level not in fields]
         fields = (fields.reset_index(named) if named else fields).reset_index(drop=True)
         bounds = shapely.total_bounds(shapes) if shapely.is_geometry(shapes).any() else np.zeros(4)
-        crs = reading.settle_crs(name, table.crs, bounds)
-        return cls(name, fields.rename(columns=str), shapes, crs, reading)
+        crs = options.settle_crs(name, table.crs, bounds)
+        return cls(name, fields.rename(columns=str), shapes, crs, options)
 
     def __len__(self) -> int:
         return len(self.shapes)
@@ -98,7 +98,7 @@ class Layer:
         if name in self.faults:
             raise InputError(self.faults[name])
         if name in self.remarks:
-            self.reading.note(self.remarks[name])
+            self.options.note(self.remarks[name])
         return name
 
     def numbers(self, wanted: object, option: str, ids: Array, what: str = "unit") -> Floats:
@@ -144,7 +144,7 @@ class Layer:
                 f"{cause}, or name another field."
             )
         if "," in marks_in(texts)[0]:
-            self.reading.note(f"{self.name}: commas in {name!r} are read as decimal points.")
+            self.options.note(f"{self.name}: commas in {name!r} are read as decimal points.")
         return np.asarray(values[codes])
 
 

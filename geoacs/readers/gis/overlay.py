@@ -1,4 +1,4 @@
-"""A value for each unit, from the frame's own source or from a second raster."""
+"""A value for each unit, from the frame's own source, a table of units or a raster."""
 
 from os import PathLike
 from typing import Any
@@ -7,14 +7,15 @@ import numpy as np
 import shapely
 
 from geoacs import limits
-from geoacs._arrays import Floats, Ints
+from geoacs._arrays import Array, Floats, Ints
 from geoacs.errors import InputError
-from geoacs.frames import Cells
-from geoacs.readers.gis.joining import listed_by_unit
+from geoacs.frames import Cells, Frame
 from geoacs.readers.gis.raster import Raster, looks_like_nodata, widen
-from geoacs.readers.gis.raster_units import nodata_value, values_of
-from geoacs.readers.gis.site import Site
-from geoacs.readers.gis.sources import as_numbers, names_a_file, open_source
+from geoacs.readers.gis.sources import as_numbers, names_a_file, open_source, split, typed
+from geoacs.readers.gis.units import UnitSource, nodata_value, values_of
+from geoacs.readers.tables.book import Book
+from geoacs.readers.tables.headers import CELL, LONLAT, WKT, XY
+from geoacs.readers.tables.places import is_table, locate_rows, texts
 from geoacs.wording import listing
 
 _TAGGED_0 = "is tagged with nodata 0. If 0 is a real value or class, give --nodata none."
@@ -24,14 +25,22 @@ _STEPS = np.mgrid[-8:9, -8:9].reshape(2, -1).T * 0.3
 _STEPS = _STEPS[np.argsort(np.hypot(*_STEPS.T), kind="stable")]
 
 
-def read_numbers(given: Any, option: str, site: Site) -> Floats:
+USUAL = {
+    "--psu": ["psu"],
+    "--strata": ["stratum", "strata"],
+    "--aux": ["aux"],
+    "--by": ["part", "zone", "habitat", "name"],
+}
+
+
+def read_numbers(given: Any, option: str, site: UnitSource) -> Floats:
     """`given` is a field, a band, a raster or an array. Gaps are refused by id."""
     if is_field(given, site):
         name, values = f"{site.name}: {given!r}", site.numbers(given, option)
     elif (listed := listed_by_unit(given, option, site, as_numbers=True)) is not None:
         name, values = str(given), listed
     elif isinstance(given, str | PathLike):
-        raster = open_source(given, site.reading, "raster")
+        raster = open_source(given, site.options, "raster")
         if not isinstance(raster, Raster):
             raise InputError(f"{raster.name} is not a raster. Give {option} a raster or a field.")
         name, values = raster.name, at_units(raster, option, site)
@@ -41,32 +50,32 @@ def read_numbers(given: Any, option: str, site: Site) -> Floats:
     return values
 
 
-def is_field(given: Any, site: Site) -> bool:
+def is_field(given: Any, site: UnitSource) -> bool:
     """Whether this is meant as a field or band of the source, even a misspelt one."""
     if isinstance(given, str):
         return site.has(given) or not names_a_file(given)
     return isinstance(given, int) and not isinstance(given, bool)
 
 
-def refuse_gaps(units: Ints, name: str, option: str, site: Site) -> None:
+def refuse_gaps(units: Ints, name: str, option: str, site: UnitSource) -> None:
     if len(units):
         ids = listing(site.units.ids(units[:10]).tolist())
         rest = f" and {len(units) - 10:,} more" if len(units) > 10 else ""
         raise InputError(
             f"{name} has no value for unit {ids}{rest}. {option} needs one for every unit: fill "
             "the gaps, or take those units out."
-            + (f" It {_TAGGED_0}" if f"{name} {_TAGGED_0}" in site.reading.notes else "")
+            + (f" It {_TAGGED_0}" if f"{name} {_TAGGED_0}" in site.options.notes else "")
         )
 
 
-def at_units(raster: Raster, option: str, site: Site) -> Floats:
+def at_units(raster: Raster, option: str, site: UnitSource) -> Floats:
     """A raster's value for each unit; NaN where it has none."""
     band, units = raster.need_band(None, f"{option} FILE:BAND"), site.units
-    nodata, zero = site.reading.nodata, raster.tags[band] == 0
+    nodata, zero = site.options.nodata, raster.tags[band] == 0
     if zero and nodata is not None:
         raster.use_tags = nodata_value(nodata) == 0
     elif zero:
-        site.reading.note(f"{raster.name} {_TAGGED_0}")
+        site.options.note(f"{raster.name} {_TAGGED_0}")
     if isinstance(units, Cells) and _same_grid(raster, units):
         values = values_of(raster, band, units)
     elif not raster.placed:
@@ -77,21 +86,21 @@ def at_units(raster: Raster, option: str, site: Site) -> Floats:
     else:
         values = _at_centres(raster, band, option, site)
     for value in filter(looks_like_nodata, (np.fmin.reduce(values), np.fmax.reduce(values))):
-        site.reading.note(
+        site.options.note(
             f"{raster.name} holds {value:.10g}, a suspect value that often means no data. It is "
             "taken as real."
         )
     return values
 
 
-def centres(site: Site, units: Ints, option: str) -> Floats:
+def centres(site: UnitSource, units: Ints, option: str) -> Floats:
     xy = site.units.centres(units)
     if np.isnan(xy).any():
         raise InputError(f"The units of {site.name} have no place on a map. Give {option} a field.")
     return xy
 
 
-def chunks(site: Site, option: str) -> list[Ints]:
+def chunks(site: UnitSource, option: str) -> list[Ints]:
     size = site.units.size
     limits.check(size, limits.CELLS_IN_MEMORY, f"units to lay {option} over", "Use larger cells.")
     return np.array_split(np.arange(size), size // _CHUNK + 1)
@@ -106,8 +115,8 @@ def _same_grid(raster: Raster, cells: Cells) -> bool:
     return bool(same_crs and np.abs(drift).max() < 1e-3 * np.hypot(*cells.transform[::3]))
 
 
-def _at_centres(raster: Raster, band: int, option: str, site: Site) -> Floats:
-    transformer = site.reading.projector(raster.name, raster.crs, site.units.crs)
+def _at_centres(raster: Raster, band: int, option: str, site: UnitSource) -> Floats:
+    transformer = site.options.projector(raster.name, raster.crs, site.units.crs)
 
     def look_up(xy: Floats) -> Floats:
         x, y = xy.T
@@ -125,7 +134,7 @@ def _at_centres(raster: Raster, band: int, option: str, site: Site) -> Floats:
             f"{raster.name} has no data under any unit of {site.name}. Check that they cover the "
             "same place, and their coordinate systems."
         )
-    site.reading.note(f"{option} is the value of {raster.name} at the centre of each unit.")
+    site.options.note(f"{option} is the value of {raster.name} at the centre of each unit.")
     if 0 < len(gaps) <= _CHUNK // 10:
         # A raster that was clipped to the study area can miss a cut cell altogether.
         shapes, xy = site.units.geometry(gaps), centres(site, gaps, option)
@@ -138,8 +147,50 @@ def _at_centres(raster: Raster, band: int, option: str, site: Site) -> Floats:
         found = np.full(fair.shape, np.nan)
         found[fair] = look_up(tried[fair])
         values[gaps] = found[np.arange(len(gaps)), np.isnan(found).argmin(axis=1)]
-        site.reading.note(
+        site.options.note(
             f"{raster.name} has no data at the centre of {len(gaps):,} units, which take the "
             "nearest value."
         )
     return values
+
+
+def listed_by_unit(
+    given: Any, option: str, site: UnitSource, as_numbers: bool = False
+) -> Array | None:
+    """Each unit's cell in ``TABLE:COLUMN``, missing if it has no row. None for other sources."""
+    if not isinstance(given, str | PathLike):
+        return None
+    path, part = split(given)
+    if not is_table(path):
+        return None
+    sheet, _, heading = part.rpartition(":")
+    book = Book(f"{path}:{sheet}" if sheet else path, site.options.encoding)
+    if any(page.name.casefold() == part.casefold() for page in book.pages if part):
+        book, heading = Book(f"{path}:{part}"), ""
+    table = book.table([("unit_id",), CELL, LONLAT, XY], [heading] if heading else [])
+    if table is None or table.has(WKT):
+        return None
+    placing = {table.find(name) for name in ("unit_id", *CELL, *LONLAT, *XY)}
+    spare = [name for i, name in enumerate(table.headings) if name and i not in placing]
+    usual = [name for name in (*USUAL.get(option, ()), "value") if table.has(name)]
+    if not spare:
+        raise InputError(f"{path} only lists units. Add a column for {option}.")
+    if not (heading or usual or len(spare) == 1):
+        raise InputError(f"Give {option} {path}:COLUMN, with one of: {listing(spare)}.")
+    column = table.column(heading or (usual or spare)[0])
+    cells = table.numbers(column) if as_numbers else typed(texts(table, column))
+
+    units = locate_rows(table, Frame(site.units), strays=True)
+    listed = np.flatnonzero(units >= 0)
+    found = np.full(site.units.size, np.nan if as_numbers else None)
+    found[units[listed]] = cells[listed]
+    for i in listed[found[units[listed]] != cells[listed]].tolist():
+        if cells[i] == cells[i]:  # not NaN
+            table.fault(i, "a later row gives this unit something else; give each unit one row")
+    table.check()
+    site.options.notes += book.notes
+    site.options.note(f"{option} is the column {table.headings[column]!r} of {path}.")
+    if len(listed) < len(units):
+        strays = listing(np.array(table.row_numbers)[units < 0])
+        site.options.note(f"{path}: row {strays} is for no unit of the frame, and was not used.")
+    return found

@@ -13,8 +13,8 @@ from geoacs._arrays import Array, Bools, Floats, Ints
 from geoacs.errors import InputError
 from geoacs.readers.gis.layer import Layer
 from geoacs.readers.gis.raster import looks_like_nodata
-from geoacs.readers.gis.reading import Reading, project
 from geoacs.readers.gis.sources import Columns, open_source
+from geoacs.readers.options import ReadOptions, project
 from geoacs.wording import counted, listing
 
 # Fields by their names in lower case with no punctuation, or the start that a shapefile keeps.
@@ -40,23 +40,27 @@ class Points(NamedTuple):
     numbers: Ints
     what: str
 
-    def note_outside(self, outside: Bools, reading: Reading) -> None:
+    def note_outside(self, outside: Bools, options: ReadOptions) -> None:
         if outside.any():
             which = f"{self.what} {listing(np.unique(self.numbers[outside]))}"
-            reading.note(
+            options.note(
                 f"{self.name}: {outside.sum():,} of {len(outside):,} points lie outside the study "
                 f"area, and are not counted ({which})."
             )
 
 
 def read_points(
-    source: Any, reading: Reading, crs: CRS | None, weight: str | None = None, width: float = np.inf
+    source: Any,
+    options: ReadOptions,
+    crs: CRS | None,
+    weight: str | None = None,
+    width: float = np.inf,
 ) -> Points:
     """The points in `crs`. Absences and hidden places are left out, and named in a note.
 
     `weight` is the field of individuals. Places less certain than `width` metres are pointed out.
     """
-    layer = open_source(source, reading, "points", Columns().also(numeric=[weight], labels=[]))
+    layer = open_source(source, options, "points", Columns().also(numeric=[weight], labels=[]))
     dimensions = shapely.get_dimensions(layer.shapes) if isinstance(layer, Layer) else np.ones(1)
     if not isinstance(layer, Layer) or ((dimensions > 0).any() and not (dimensions == 0).any()):
         raise InputError(f"{layer.name} does not hold points. Give a layer or table of them.")
@@ -66,7 +70,7 @@ def read_points(
     kept = np.ones(len(layer), bool)
     for rows, cause in _not_finds(layer, weight).items():
         if (cause := cause & kept).any():
-            reading.note(
+            options.note(
                 f"{layer.name}: {cause.sum():,} of {len(layer):,} {rows}, and are not counted "
                 f"({what} {listing(numbers[cause])})."
             )
@@ -82,7 +86,7 @@ def read_points(
     points, row = shapely.get_parts(layer.shapes, return_index=True)
     if weight is not None and len(points) > len(layer):
         raise InputError(f"{layer.name} has multipoints, so --weight is unclear. Split them first.")
-    points = project(points, reading.projector(layer.name, _in_degrees(layer, crs).crs, crs))
+    points = project(points, options.projector(layer.name, _in_degrees(layer, crs).crs, crs))
     points[~np.isfinite(shapely.get_x(points) + shapely.get_y(points))] = None
     return Points(layer.name, points, weights[row], numbers[row], what)
 
@@ -92,7 +96,7 @@ def _not_finds(layer: Layer, weight: str | None) -> dict[str, Bools]:
     for field in _fields(layer, _AMOUNTS)[:1] if weight is None else []:
         absent |= _as_numbers(layer, field) == 0
     # iNaturalist gives the true place, to those who may see it, in columns of its own.
-    true_places = "private" in str(layer.reading.coordinates).lower()
+    true_places = "private" in str(layer.options.coordinates).lower()
     return {
         "are lines or polygons": shapely.get_dimensions(layer.shapes) > 0,
         "are absences": absent,
@@ -103,7 +107,7 @@ def _not_finds(layer: Layer, weight: str | None) -> dict[str, Bools]:
 def _weights(layer: Layer, weight: str | None, numbers: Ints, what: str) -> Floats:
     if weight is None:
         for field in _fields(layer, _AMOUNTS + "|value|individual|number")[:1]:
-            layer.reading.note(
+            layer.options.note(
                 f"Each point of {layer.name} counts as one. To add up {field!r}, give "
                 f"--weight {field}."
             )
@@ -116,7 +120,7 @@ def _weights(layer: Layer, weight: str | None, numbers: Ints, what: str) -> Floa
             "unknown, fill it in or delete the row."
         )
     if looks_like_nodata(most := weights.max(initial=0)):
-        layer.reading.note(
+        layer.options.note(
             f"{layer.name}: {weight!r} is {most:.10g} for {what} "
             f"{listing(numbers[weights == most])}, a suspect value that often means no data. It "
             "is taken as real."
@@ -134,13 +138,13 @@ def _note_doubts(layer: Layer, numbers: Ints, what: str, width: float) -> None:
         doubts[f"{field!r} repeats an earlier one"] = (ids.duplicated() & ids.notna()).to_numpy()
     for doubt, rows in doubts.items():
         if rows.any():
-            layer.reading.note(
+            layer.options.note(
                 f"{layer.name}: {doubt} for {what} {listing(numbers[rows])}. They are counted "
                 "as they stand; delete those that should not be."
             )
     for field in _fields(layer, "species|scientificname")[:1]:
         if len(taxa := layer.table[field].dropna().unique()) > 1:
-            layer.reading.note(
+            layer.options.note(
                 f"{layer.name} has {counted(len(taxa), 'name')} in {field!r} ({listing(taxa, 3)}), "
                 "which are counted together."
             )
@@ -149,10 +153,10 @@ def _note_doubts(layer: Layer, numbers: Ints, what: str, width: float) -> None:
 def _in_degrees(layer: Layer, frame: CRS | None) -> Layer:
     """Columns that --coordinates names need not say that they hold a GPS's degrees."""
     xy = shapely.get_coordinates(layer.shapes)
-    unstated = layer.crs is None and layer.reading.coordinates and frame and frame.is_projected
+    unstated = layer.crs is None and layer.options.coordinates and frame and frame.is_projected
     if not unstated or (np.abs(xy) > [180, 90]).any():
         return layer
-    layer.reading.note(f"{layer.name} is taken to be in degrees (WGS 84). If not, give --crs.")
+    layer.options.note(f"{layer.name} is taken to be in degrees (WGS 84). If not, give --crs.")
     return replace(layer, crs=CRS(4326))
 
 

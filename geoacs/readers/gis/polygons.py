@@ -7,7 +7,7 @@ import shapely
 
 from geoacs._arrays import Array, Bools
 from geoacs.errors import InputError
-from geoacs.frames.contiguity import overlaps
+from geoacs.frames.neighbourhood import overlaps
 from geoacs.readers.gis.layer import Layer
 from geoacs.wording import counted, listing
 
@@ -16,7 +16,7 @@ _SLIVER = 0.01  # of the smaller polygon: less overlap than this is a slip in di
 
 def as_units(layer: Layer, ids: Array) -> Array:
     """One shape for each unit. Points and lines pass too, for use with distances or a graph."""
-    name, note = layer.name, layer.reading.note
+    name, note = layer.name, layer.options.note
     missing = shapely.is_missing(layer.shapes)
     _refuse(layer, missing, ids, "unit", "has no geometry. Draw it, or delete the row")
     if (shapely.get_dimensions(layer.shapes) < 2).all():
@@ -41,7 +41,7 @@ def check_overlaps(layer: Layer, shapes: Array, ids: Array, what: str, groups: A
                 f"place must lie in one {what} only: delete or trim them."
             )
     if len(pairs):
-        layer.reading.note(
+        layer.options.note(
             f"{layer.name}: some {what}s overlap by under {_SLIVER:.0%} ({listing(pairs, 5)}), "
             "which is taken as a shared border."
         )
@@ -60,9 +60,9 @@ def among(layer: Layer) -> Layer:
     if closed := int(
         (shapely.get_dimensions(shapes) != shapely.get_dimensions(layer.shapes)).sum()
     ):
-        layer.reading.note(f"{layer.name}: {counted(closed, 'closed path')} taken as polygons.")
+        layer.options.note(f"{layer.name}: {counted(closed, 'closed path')} taken as polygons.")
     if others.any():
-        layer.reading.note(
+        layer.options.note(
             f"{layer.name}: feature {listing(np.flatnonzero(others) + 1)} is a point or an open "
             "line, and was left out."
         )
@@ -78,7 +78,7 @@ def repaired(layer: Layer, ids: Array, what: str) -> Array:
     flat = ~(shapely.area(shapes) > 0)
     _refuse(layer, flat, ids, what, "is not a polygon with an area. Redraw it, or delete the row")
     if broken.any():
-        layer.reading.note(
+        layer.options.note(
             f"{layer.name}: {what} {listing(ids[broken])} was invalid (it may cross itself), and "
             "was repaired."
         )
@@ -98,7 +98,7 @@ def flattened(layer: Layer, ids: Array, what: str = "feature") -> Array:
     wild = np.isin(np.arange(len(shapes)), owner[~(np.abs(xy) < 1e15).all(axis=1)])
     _refuse(layer, wild, ids, what, "has impossible coordinates. Redraw it, or delete the row")
     if shapely.has_z(shapes).any():
-        layer.reading.note(f"{layer.name}: heights (Z) are ignored.")
+        layer.options.note(f"{layer.name}: heights (Z) are ignored.")
     # Measures (M) too, which older versions of shapely have no test for.
     deep = shapely.get_coordinate_dimension(shapes) > 2
     shapes[deep] = shapely.force_2d(shapes[deep])

@@ -1,6 +1,7 @@
-"""Raster files: whatever rasterio opens, and the .npz that stands in where it is missing."""
+"""Raster files: whatever rasterio opens, ASCII grids, and the .npz that the plugin writes."""
 
 import math
+import re
 import warnings
 import zipfile
 import zlib
@@ -17,9 +18,9 @@ from pyproj.exceptions import ProjError
 from geoacs import limits
 from geoacs._arrays import Floats
 from geoacs.errors import InputError
-from geoacs.readers.gis import ascii_grids
 from geoacs.readers.gis.raster import ArrayRaster, Raster, Window, widen
-from geoacs.readers.gis.reading import Reading
+from geoacs.readers.options import ReadOptions
+from geoacs.readers.tables.delimited import decode
 from geoacs.wording import listing
 
 _GDAL = {
@@ -27,6 +28,15 @@ _GDAL = {
     "GRASSASCIIGRID_DATATYPE": "Float64",
     "GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO",  # which reads a truncated file without complaint
 }
+
+
+_KEYS = (
+    "ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value"
+    "|north|south|east|west|rows|cols|null|type|multiplier"
+)
+_ENTRY = re.compile(rf"\s*({_KEYS})(?:\s*:\s*|\s+)(\S+)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan)", re.IGNORECASE)
+_NO_DATA = {"*", "na", "n/a", "null"}
 
 
 class NotARasterError(InputError):
@@ -77,7 +87,7 @@ class FileRaster(Raster):
                 yield values
 
 
-def open_raster(path: Path, part: str, reading: Reading, zipped: str = "") -> Raster:
+def open_raster(path: Path, part: str, options: ReadOptions, zipped: str = "") -> Raster:
     """`part` is a band, or one of the rasters in a container such as netCDF, or both.
 
     `zipped` is the raster's name inside `path`, if that is a zip file.
@@ -99,17 +109,17 @@ def open_raster(path: Path, part: str, reading: Reading, zipped: str = "") -> Ra
         _check_whole(path, file)
         if file.driver == "GPKG" and part and raster.find_band(part) is None:
             raise NotARasterError(f"{name} has no raster {part!r}.")
-        return _finish(raster, file.crs.to_wkt() if file.crs else "", part, reading)
+        return _finish(raster, file.crs.to_wkt() if file.crs else "", part, options)
 
 
-def open_ascii(path: Path, part: str, reading: Reading, whole: bool) -> Raster:
+def open_ascii(path: Path, part: str, options: ReadOptions, whole: bool) -> Raster:
     """With `whole` it is read at once, since the file will not last."""
-    if not whole and ascii_grids.suits_gdal(path):
-        return open_raster(path, part, reading)
-    return _finish(*ascii_grids.read_grid(path, reading), part, reading)
+    if not whole and _ascii_suits_gdal(path):
+        return open_raster(path, part, options)
+    return _finish(*_read_ascii(path, options), part, options)
 
 
-def open_npz(path: Path, part: str, reading: Reading) -> Raster:
+def open_npz(path: Path, part: str, options: ReadOptions) -> Raster:
     """Arrays ``bands`` (NaN for nodata), ``transform``, ``crs`` (WKT) and optionally ``names``."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -141,7 +151,7 @@ def open_npz(path: Path, part: str, reading: Reading) -> Raster:
             f"{path} is not a raster that geoacs can read ({e}). It needs the arrays bands, "
             "transform and crs."
         ) from None
-    return _finish(raster, wkt, part, reading)
+    return _finish(raster, wkt, part, options)
 
 
 def _check_whole(path: Path, file: Any) -> None:
@@ -154,14 +164,14 @@ def _check_whole(path: Path, file: Any) -> None:
             raise InputError(f"{path} is cut short. Save or copy it again.")
 
 
-def _finish(raster: Raster, wkt: str, part: str, reading: Reading) -> Raster:
+def _finish(raster: Raster, wkt: str, part: str, options: ReadOptions) -> Raster:
     try:
         stated = CRS.from_user_input(wkt) if wkt else None
     except ProjError:
-        reading.note(f"The coordinate system of {raster.name} could not be understood.")
+        options.note(f"The coordinate system of {raster.name} could not be understood.")
         stated = None
     if raster.placed:
-        raster.crs = reading.settle_crs(raster.name, stated, raster.bounds)
+        raster.crs = options.settle_crs(raster.name, stated, raster.bounds)
     if part:
         raster.band = raster.need_band(part, "FILE:BAND")
     return raster
@@ -210,3 +220,83 @@ def _rescale(raw: Any, scale: float, offset: float) -> Floats:
     values = widen(raw) * scale + offset
     places = max(len(f"{Decimal(repr(n)):f}".partition(".")[2]) for n in (scale, offset))
     return values.round(places) if raw.dtype.kind != "f" and places <= 9 else values
+
+
+def _ascii_suits_gdal(path: Path) -> bool:
+    """Whether it is plain ASCII, with numbers only and as many as its header says."""
+    with path.open("rb") as file:
+        header, end = _ascii_header(file.read(1000).decode("latin-1"))
+        if not _NUMBER.fullmatch(header.get("nodata_value", header.get("null", "0"))) or not header:
+            return False
+        file.seek(end)
+        count = 0
+        while lines := file.readlines(1 << 22):
+            words = b"".join(lines).rstrip(b"\x1a").split()
+            if not all(_NUMBER.fullmatch(word.decode("latin-1")) for word in set(words)):
+                return False
+            count += len(words)
+    return count == int(np.prod(_ascii_shape(path, header)))
+
+
+def _read_ascii(path: Path, options: ReadOptions) -> tuple[ArrayRaster, str]:
+    """The grid, and the text of its .prj. A word that stands for no data is outside the frame."""
+    text = decode(path, path.read_bytes(), options.encoding, [])
+    header, end = _ascii_header(text)
+    shape, words = _ascii_shape(path, header), text[end:].split()
+    tag = header.get("nodata_value", header.get("null", "nan"))
+    numbers = {}
+    for word in dict.fromkeys(words):
+        if _NUMBER.fullmatch(word):
+            numbers[word] = float(word.replace(",", "."))
+        elif word == tag or word.lower() in _NO_DATA:
+            numbers[word] = np.nan
+            options.note(f"{path}: {word!r} is taken as nodata. Where it means none, write 0.")
+        else:
+            row, column = divmod(words.index(word), shape[1])
+            raise InputError(
+                f"{path}: row {row + 1}, column {column + 1} holds {word[:20]!r}. Write a number, "
+                "or the NODATA_value."
+            )
+    if len(words) != shape[0] * shape[1]:
+        raise InputError(
+            f"{path} holds {len(words):,} numbers, but its header says {shape[0]:,} rows of "
+            f"{shape[1]:,}. Correct it, or copy it again if it was cut short."
+        )
+    values = np.fromiter(map(numbers.__getitem__, words), float, len(words)).reshape(1, *shape)
+    raster = ArrayRaster(str(path), values, _ascii_transform(path, header, shape))
+    raster.tags = [float(tag.replace(",", ".")) if _NUMBER.fullmatch(tag) else None]
+    prj = path.with_suffix(".prj")
+    return raster, prj.read_text("utf-8-sig", "replace") if prj.is_file() else ""
+
+
+def _ascii_header(text: str) -> tuple[dict[str, str], int]:
+    header, end = dict[str, str](), 0
+    while (entry := _ENTRY.match(text, end)) and entry[1].lower() not in header:
+        if entry[1].lower() == "null" and ":" not in entry[0]:  # the first cell
+            break
+        header[entry[1].lower()], end = entry[2], entry.end()
+    return header, end
+
+
+def _ascii_shape(path: Path, header: dict[str, str]) -> tuple[int, int]:
+    rows, columns = (header.get(f"n{key}", header.get(key, "")) for key in ("rows", "cols"))
+    if not re.fullmatch(r"\d{1,9} \d{1,9}", f"{rows} {columns}") or not int(rows) * int(columns):
+        raise InputError(f"{path} is damaged: its header lacks ncols or nrows. Save it again.")
+    return int(rows), int(columns)
+
+
+def _ascii_transform(path: Path, header: dict[str, str], shape: tuple[int, int]) -> list[float]:
+    def given(*keys: str) -> float:
+        text = next((header[key] for key in keys if key in header), "")
+        if not _NUMBER.fullmatch(text):
+            raise InputError(f"{path} is damaged: its header has no number for {keys[0]}. Add it.")
+        return float(text.replace(",", "."))
+
+    if "north" in header:
+        left, top = given("west"), given("north")
+        dx, dy = (given("east") - left) / shape[1], (top - given("south")) / shape[0]
+    else:
+        dx, dy = given("cellsize", "dx"), given("cellsize", "dy")
+        left = given("xllcorner", "xllcenter") - dx / 2 * ("xllcenter" in header)
+        top = given("yllcorner", "yllcenter") + dy * (shape[0] - ("yllcenter" in header) / 2)
+    return [dx, 0, left, 0, -dy, top]

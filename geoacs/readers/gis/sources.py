@@ -17,10 +17,10 @@ import shapely
 from geoacs.errors import InputError
 from geoacs.frames import Frame, Population
 from geoacs.frames.ids import whole_number
-from geoacs.readers.gis import archives, raster_files, text_files, vector_files
+from geoacs.readers.gis import archives, raster_files, vector_files
 from geoacs.readers.gis.layer import Layer
 from geoacs.readers.gis.raster import ArrayRaster, Raster
-from geoacs.readers.gis.reading import Reading
+from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables.book import Book
 from geoacs.readers.tables.places import is_ascii_grid, is_table, read_places
 
@@ -70,21 +70,21 @@ def names_a_file(text: str | PathLike[str]) -> bool:
 
 
 def open_source(
-    source: Any, reading: Reading, want: str = "units", columns: Columns | None = None
+    source: Any, options: ReadOptions, want: str = "units", columns: Columns | None = None
 ) -> Raster | Layer:
     """`want` picks among a file's layers: units, boundary, exclusion, points, zones or raster."""
     if isinstance(source, str | PathLike):
-        return _open_file(*split(source), reading, want, columns or Columns(True))
+        return _open_file(*split(source), options, want, columns or Columns(True))
     shapes = source if isinstance(source, list | tuple) and source else [source]
     if all(isinstance(shape, shapely.Geometry) for shape in shapes):
         source = gpd.GeoSeries(list(shapes))
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source)
-    return _in_memory(source, reading)
+    return _in_memory(source, options)
 
 
 def _open_file(
-    path: Path, part: str, reading: Reading, want: str, columns: Columns, unpacked: bool = False
+    path: Path, part: str, options: ReadOptions, want: str, columns: Columns, unpacked: bool = False
 ) -> Raster | Layer:
     suffix = path.suffix.lower()
     if suffix in _COMPANIONS:
@@ -96,38 +96,38 @@ def _open_file(
     if not start:
         raise InputError(f"{path} is empty. Save or copy it again.")
     if suffix in archives.SUFFIXES:
-        with archives.member(path, part, reading, want) as (file, inside, shown, part):
+        with archives.member(path, part, options, want) as (file, inside, shown, part):
             if file.suffix.lower() in archives.IMAGES:
-                return raster_files.open_raster(path, part, reading, inside)
-            found = _open_file(file, part, reading, want, columns, unpacked=True)
+                return raster_files.open_raster(path, part, options, inside)
+            found = _open_file(file, part, options, want, columns, unpacked=True)
         return found.renamed(str(file), shown)
     if is_ascii_grid(start):
-        return raster_files.open_ascii(path, part, reading, whole=unpacked)
+        return raster_files.open_ascii(path, part, options, whole=unpacked)
     if suffix == ".npz":
-        return raster_files.open_npz(path, part, reading)
+        return raster_files.open_npz(path, part, options)
     if suffix in _RASTERS:
-        return raster_files.open_raster(path, part, reading)
+        return raster_files.open_raster(path, part, options)
     if is_table(path) or suffix == ".xls":
-        return _open_table(f"{path}:{part}" if part else str(path), reading, want, columns)
-    if text := text_files.recoded_xml(path, reading):
+        return _open_table(f"{path}:{part}" if part else str(path), options, want, columns)
+    if text := vector_files.recoded_xml(path, options):
         with tempfile.TemporaryDirectory() as scratch:
             (copy := Path(scratch, path.name)).write_bytes(text)
-            with reading.naming(copy, str(path)):
-                return _open_file(copy, part, reading, want, columns).renamed(str(copy), str(path))
-    if text := text_files.geojson(path, reading):
-        return vector_files.open_geojson(path, text, part, reading, want)
+            with options.naming(copy, str(path)):
+                return _open_file(copy, part, options, want, columns).renamed(str(copy), str(path))
+    if text := vector_files.geojson(path, options):
+        return vector_files.open_geojson(path, text, part, options, want)
     layers = vector_files.list_layers(path)
     if layers and (part.partition(":")[0] in layers or (want != "raster" and not part)):
-        return vector_files.open_layer(path, part, layers, reading, want)
+        return vector_files.open_layer(path, part, layers, options, want)
     try:
-        return raster_files.open_raster(path, part, reading)
+        return raster_files.open_raster(path, part, options)
     except raster_files.NotARasterError:
         if not layers:
             raise InputError(
                 f"{path} is not a layer or a raster that geoacs can read, or it is damaged or "
                 "empty. Check that it opens in QGIS, and save it as a GeoPackage or GeoTIFF."
             ) from None
-    return vector_files.open_layer(path, part, layers, reading, want)
+    return vector_files.open_layer(path, part, layers, options, want)
 
 
 def _start(path: Path) -> bytes:
@@ -135,16 +135,16 @@ def _start(path: Path) -> bytes:
         return file.read(64)
 
 
-def _open_table(name: str, reading: Reading, want: str, columns: Columns) -> Raster | Layer:
-    book = Book(name, reading.encoding, reading.coordinates if want in _PLACED else None)
+def _open_table(name: str, options: ReadOptions, want: str, columns: Columns) -> Raster | Layer:
+    book = Book(name, options.encoding, options.coordinates if want in _PLACED else None)
     found = read_places(
-        book, points=want in ("points", "boundary"), **vars(columns), crs=reading.crs
+        book, points=want in ("points", "boundary"), **vars(columns), crs=options.crs
     )
-    reading.notes += book.notes
+    options.notes += book.notes
     if not isinstance(found, dict):
         fields = found.columns.drop(found.active_geometry_name)
         columns_read = {field: typed(found[field].to_numpy()) for field in fields}
-        layer = Layer.from_table(found.assign(**columns_read), name, reading)
+        layer = Layer.from_table(found.assign(**columns_read), name, options)
         return replace(layer, row_numbers=found.index.to_numpy())
     bands = {columns.value or "value": found.pop("value")}
     bands |= {key: grid for key, grid in found.items() if grid.dtype != object}
@@ -164,9 +164,9 @@ def typed(column: Any) -> Any:
     return np.frompyfunc(numbers.get, 1, 1)(column)
 
 
-def _in_memory(source: Any, reading: Reading) -> Raster | Layer:
+def _in_memory(source: Any, options: ReadOptions) -> Raster | Layer:
     if isinstance(source, gpd.GeoDataFrame):
-        layer = Layer.from_table(source, "The GeoDataFrame", reading)
+        layer = Layer.from_table(source, "The GeoDataFrame", options)
         return replace(layer, study_area=shapely.from_wkb(source.attrs.get(AREA_KEY)))
     if isinstance(source, pd.DataFrame):
         raise InputError(

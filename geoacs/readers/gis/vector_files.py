@@ -1,6 +1,10 @@
-"""Vector files: which layer is meant, and reading it whole and unharmed."""
+"""Vector files: which layer is meant, reading it whole, and catching what GDAL lets pass."""
 
+import json
+import re
+import struct
 import warnings
+from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -13,10 +17,11 @@ from pyproj.exceptions import ProjError
 
 from geoacs import limits
 from geoacs.errors import InputError
-from geoacs.files.gdal_paths import for_pyogrio
-from geoacs.readers.gis import boundaries, polygons, shapefiles
+from geoacs.files.output import for_pyogrio
+from geoacs.readers.gis import boundaries, polygons
 from geoacs.readers.gis.layer import Layer
-from geoacs.readers.gis.reading import Reading, project
+from geoacs.readers.options import ReadOptions, project
+from geoacs.readers.tables.delimited import decode
 from geoacs.wording import listing
 
 _FAILURES = (
@@ -34,9 +39,15 @@ _DRAWINGS = (".kml", ".kmz")  # whose folders are no more than tidiness
 _SURVEY = {"units", "estimates", "log"}
 
 
+_MOST_TEXT_BYTES = 100_000_000  # to check; nobody edits more by hand
+
+
+_SHAPEFILE_HEADER = 100
+
+
 def list_layers(path: Path) -> dict[str, str | None]:
     """Each layer's kind of geometry. Nothing, if this is no vector file."""
-    shapefiles.check(path)
+    check_shapefile(path)
     with for_pyogrio(path) as address, warnings.catch_warnings(action="ignore"):
         try:
             layers = pyogrio.list_layers(address).tolist()
@@ -46,7 +57,7 @@ def list_layers(path: Path) -> dict[str, str | None]:
 
 
 def open_layer(
-    path: Path, part: str, layers: dict[str, str | None], reading: Reading, want: str
+    path: Path, part: str, layers: dict[str, str | None], options: ReadOptions, want: str
 ) -> Layer:
     """`part` is ``LAYER``; for zones it may also be ``LAYER:FIELD``, or ``FIELD`` alone."""
     named = {name.casefold(): name for name in layers} | {name: name for name in layers}
@@ -56,46 +67,46 @@ def open_layer(
     if name is None and part and (want != "zones" or (len(layers) > 1 and not drawing)):
         raise InputError(f"{path} has no layer {first!r}. Its layers are: {listing(layers, 30)}.")
     if name is None and path.suffix.lower() == ".gpx":
-        walked = _walks(path, reading) if want in ("boundary", "exclusion") else None
-        return walked or _read(path, "waypoints", str(path), reading)
+        walked = _walks(path, options) if want in ("boundary", "exclusion") else None
+        return walked or _read(path, "waypoints", str(path), options)
     if drawing:
-        layer = _gathered(path, [name] if name else list(layers), reading)
+        layer = _gathered(path, [name] if name else list(layers), options)
         layer = polygons.among(layer) if want in ("units", "zones") else layer
         return replace(layer, chosen=(field if name else part) or None)
     if name is None:
-        name, field = _default(path, layers, reading, want), part
+        name, field = _default(path, layers, options, want), part
     if want == "units" and name == "units" and layers.keys() >= _SURVEY:
         raise InputError(
             f"{path} is a survey, and its layer 'units' holds only the sample. Give the grid or "
             "raster that it was drawn from."
         )
-    layer = _read(path, name, f"{path}:{name}" if len(layers) > 1 else str(path), reading)
+    layer = _read(path, name, f"{path}:{name}" if len(layers) > 1 else str(path), options)
     if want == "units" and name == "units" and layers.get("study_area"):
-        area = _read(path, "study_area", f"{path}:study_area", reading)
+        area = _read(path, "study_area", f"{path}:study_area", options)
         outline = np.array([boundaries.area_of(area)])
-        moved = project(outline, reading.projector(area.name, area.crs, layer.crs))
+        moved = project(outline, options.projector(area.name, area.crs, layer.crs))
         layer = replace(layer, study_area=moved[0])
     return replace(layer, chosen=field or None)
 
 
-def open_geojson(path: Path, text: bytes, part: str, reading: Reading, want: str) -> Layer:
+def open_geojson(path: Path, text: bytes, part: str, options: ReadOptions, want: str) -> Layer:
     """The file has one layer, so `part` matters only as the field of zones."""
-    layer = _read(path, None, str(path), reading, text)
+    layer = _read(path, None, str(path), options, text)
     return replace(layer, chosen=part.rpartition(":")[2] if want == "zones" else None)
 
 
-def read_fields(path: Path, layer: str, name: str, reading: Reading) -> Layer:
+def read_fields(path: Path, layer: str, name: str, options: ReadOptions) -> Layer:
     """A sound layer's fields alone, which is much quicker."""
     with for_pyogrio(path) as address:
         table = pyogrio.read_dataframe(address, layer, read_geometry=False, fid_as_index=True)
-    return Layer(name, table.reset_index(), np.full(len(table), None), None, reading)
+    return Layer(name, table.reset_index(), np.full(len(table), None), None, options)
 
 
-def _walks(path: Path, reading: Reading) -> Layer | None:
+def _walks(path: Path, options: ReadOptions) -> Layer | None:
     """A GPS's tracks and routes. GDAL's own lines fail on a segment with a single fix."""
     lines, keys = [], {"track_points": ["track_fid", "track_seg_id"], "route_points": ["route_fid"]}
     for name, key in keys.items():
-        fixes = _read(path, name, str(path), reading)
+        fixes = _read(path, name, str(path), options)
         for rows in fixes.table.groupby(key).indices.values():
             if len(rows) > 1:
                 lines.append(shapely.linestrings(shapely.get_coordinates(fixes.shapes[rows])))
@@ -103,18 +114,18 @@ def _walks(path: Path, reading: Reading) -> Layer | None:
     return replace(fixes, table=table, shapes=np.array(lines, object)) if lines else None
 
 
-def _gathered(path: Path, names: list[str], reading: Reading) -> Layer:
+def _gathered(path: Path, names: list[str], options: ReadOptions) -> Layer:
     """Google Earth's folders as one layer."""
-    parts = {name: _read(path, name, str(path), reading) for name in names}
+    parts = {name: _read(path, name, str(path), options) for name in names}
     filled = {name: part for name, part in parts.items() if len(part)} or parts
     if len(filled) > 1:
-        reading.note(f"{path}: {listing(filled)} are read together. For one alone, give FILE:NAME.")
+        options.note(f"{path}: {listing(filled)} are read together. For one alone, give FILE:NAME.")
     first = next(iter(filled.values()))
     table = pd.concat([part.table for part in filled.values()], ignore_index=True)
     return replace(first, table=table, shapes=np.concatenate([p.shapes for p in filled.values()]))
 
 
-def _default(path: Path, layers: dict[str, str | None], reading: Reading, want: str) -> str:
+def _default(path: Path, layers: dict[str, str | None], options: ReadOptions, want: str) -> str:
     usual = _OWN.get(want)
     if usual in layers:
         return str(usual)
@@ -124,7 +135,7 @@ def _default(path: Path, layers: dict[str, str | None], reading: Reading, want: 
     for choices in (list(layers), spatial, fitting):
         if len(choices) == 1:
             if len(spatial) > 1:
-                reading.note(f"{path} has several layers; {choices[0]!r} is used as the {want}.")
+                options.note(f"{path} has several layers; {choices[0]!r} is used as the {want}.")
             return choices[0]
     raise InputError(
         f"{path} has several layers: {listing(layers, 30)}. "
@@ -132,7 +143,9 @@ def _default(path: Path, layers: dict[str, str | None], reading: Reading, want: 
     )
 
 
-def _read(path: Path, layer: str | None, name: str, reading: Reading, text: bytes = b"") -> Layer:
+def _read(
+    path: Path, layer: str | None, name: str, options: ReadOptions, text: bytes = b""
+) -> Layer:
     source = nullcontext(text) if text else for_pyogrio(path)
     try:
         with source as address, warnings.catch_warnings(action="ignore"):
@@ -140,7 +153,7 @@ def _read(path: Path, layer: str | None, name: str, reading: Reading, text: byte
             way_out = "Use a raster, or a smaller area."
             limits.check(info["features"], limits.POLYGONS, f"features in {name}", way_out)
             shapefile = info["driver"] == "ESRI Shapefile"
-            encoding = reading.codec if shapefile or info["driver"] == "MapInfo File" else None
+            encoding = options.codec if shapefile or info["driver"] == "MapInfo File" else None
             table = pyogrio.read_dataframe(address, layer, encoding=encoding, fid_as_index=True)
     except InputError:
         raise
@@ -161,10 +174,138 @@ def _read(path: Path, layer: str | None, name: str, reading: Reading, text: byte
     described = (info.get("layer_metadata") or {}).get("DESCRIPTION", "").split("\n")
     for note in described[1:] if described[0] == NOTES_KEY else []:
         if not note.startswith(LAYOUT_KEY):
-            reading.recall(note)
+            options.recall(note)
     # A GeoPackage keeps a column called fid as its row numbers, where it is not a field.
     table.index.name = info["fid_column"] or None
-    found = Layer.from_table(table, name, reading)
-    if shapefile and not encoding and not shapefiles.states_encoding(path, str(layer)):
-        return shapefiles.decode(found)
+    found = Layer.from_table(table, name, options)
+    if shapefile and not encoding and not _states_encoding(path, str(layer)):
+        return _decode_fields(found)
     return found
+
+
+def recoded_xml(path: Path, options: ReadOptions) -> bytes | None:
+    """A KML or GPX file as UTF-8, or None if it is that already or is any other file."""
+    if path.suffix.lower() not in (".kml", ".gpx") or path.stat().st_size > _MOST_TEXT_BYTES:
+        return None
+    data = path.read_bytes()
+    if b"\0" not in data and data.decode("utf-8", "ignore").encode() == data:
+        return None
+    stated = re.match(rb"<\?xml[^>]*encoding=.(?!(?i:utf))([\w-]+)", data)
+    text = decode(path, data, stated[1].decode() if stated else options.encoding, options.notes)
+    return re.sub(r"^\s*<\?xml[^>]*>", '<?xml version="1.0" encoding="UTF-8"?>', text).encode()
+
+
+def geojson(path: Path, options: ReadOptions) -> bytes | None:
+    """A FeatureCollection as UTF-8, or None for any other file. GDAL drops malformed features."""
+    if path.suffix.lower() not in (".geojson", ".json") or path.stat().st_size > _MOST_TEXT_BYTES:
+        return None
+    try:
+        text = decode(path, path.read_bytes(), options.encoding, options.notes)
+        content = json.loads(text)
+        features = content["features"] if content["type"] == "FeatureCollection" else []
+        wrong = [i for i, feature in enumerate(features, 1) if feature.get("type") != "Feature"]
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OSError):
+        return None
+    if wrong:
+        raise InputError(f'{path}: feature {wrong[0]} lacks "type": "Feature". Correct it.')
+    return text.encode() if features else None
+
+
+def check_shapefile(path: Path) -> None:
+    """Refuse a shapefile that is not all there."""
+    files = _companions(path)
+    for shp in filter(_is_shp, files):
+        for suffix in (".shp", ".shx", ".dbf"):
+            name = shp[:-4] + suffix
+            if name not in files:
+                raise InputError(
+                    f"{path}: the shapefile has lost its {suffix} file. Copy the .shp, .shx, .dbf "
+                    "and .prj together."
+                )
+            size, header = files[name]
+            if size < _stated_size(suffix, header):
+                raise InputError(
+                    f"{path}: its {suffix} file is cut short or damaged. Save or copy it again."
+                )
+        shapes = (_stated_size(".shx", files[shp[:-4] + ".shx"][1]) - _SHAPEFILE_HEADER) // 8
+        rows = int.from_bytes(files[shp[:-4] + ".dbf"][1][4:8], "little")
+        if shapes != rows:
+            raise InputError(
+                f"{path} has {shapes:,} shapes but {rows:,} rows in its .dbf file, which may have "
+                "been edited apart. Restore it from a copy, and edit it in a GIS."
+            )
+
+
+def _states_encoding(path: Path, layer: str) -> bool:
+    return f"{layer.lower()}.cpg" in _companions(path)
+
+
+def _decode_fields(layer: Layer) -> Layer:
+    """With no .cpg file GDAL reads text as Latin-1. Work out what it really is."""
+    table, remarks, faults = layer.table.copy(), {}, {}
+    table.columns = [_guess_encoding([name])[1].get(name, name) for name in table.columns]
+    for name in table.columns[[kind.kind == "O" for kind in table.dtypes]]:
+        encoding, texts = _guess_encoding(table[name].dropna().unique())
+        if encoding is None:
+            faults[name] = (
+                f"{layer.name} does not say how its text is encoded, and field {name!r} could be "
+                "read in several ways. Give --encoding, such as gbk, cp932, cp1251 or cp1252."
+            )
+        elif texts:
+            table[name] = table[name].replace(texts)
+            remarks[name] = (
+                f"{layer.name} does not say how its text is encoded, so {name!r} is read as "
+                f"{encoding}, as in {next(iter(texts.values()))!r}. If wrong, give --encoding."
+            )
+    return replace(layer, table=table, remarks=remarks, faults=faults)
+
+
+def _guess_encoding(given: Iterable[object]) -> tuple[str | None, dict[str, str]]:
+    """The encoding, or None if it is in doubt, and each text that is not ASCII, read again."""
+    texts = [text for text in given if isinstance(text, str) and not text.isascii()]
+    if any(max(text) > "\xff" for text in texts):
+        return "stated", {}  # the .dbf header named a code page, which GDAL has used
+    for encoding in ("UTF-8", "cp1252"):
+        try:
+            again = {text: text.encode("latin-1").decode(encoding) for text in texts}
+        except UnicodeDecodeError:
+            continue
+        if encoding == "UTF-8" or all(map(_looks_western, again.values())):
+            return encoding, again
+    return None, {}
+
+
+def _looks_western(text: str) -> bool:
+    """Accents come singly or in pairs among plain letters; other scripts are all high bytes."""
+    pairs = re.findall(r"[^\x00-\x7f]{2,}", text.replace("’", "'"))
+    plausible = all(len(p) == 2 and p.isalpha() and (p.islower() or p.istitle()) for p in pairs)
+    return (plausible or text.isupper()) and bool(re.search("[A-Za-z]", text))
+
+
+def _is_shp(name: str) -> bool:
+    return name.lower().endswith(".shp")
+
+
+def _companions(path: Path) -> dict[str, tuple[int, bytes]]:
+    """The size and header of each file that belongs to `path`, by its name in lower case."""
+    found = {}
+    try:
+        if path.is_dir() or _is_shp(path.name):
+            for file in (path if path.is_dir() else path.parent).iterdir():
+                if (path.is_dir() or file.stem.lower() == path.stem.lower()) and file.is_file():
+                    with file.open("rb") as plain:
+                        found[file.name.lower()] = (
+                            file.stat().st_size,
+                            plain.read(_SHAPEFILE_HEADER),
+                        )
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error}). Copy it again.") from None
+    return found
+
+
+def _stated_size(suffix: str, header: bytes) -> int:
+    header = header.ljust(_SHAPEFILE_HEADER, b"\0")
+    if suffix == ".dbf":
+        records, start, length = struct.unpack_from("<IHH", header, 4)
+        return max(int(start + records * length), 32)
+    return max(2 * int.from_bytes(header[24:28], "big"), _SHAPEFILE_HEADER)

@@ -15,12 +15,12 @@ from geoacs.declaration import rows_by_columns
 from geoacs.errors import InputError, located
 from geoacs.frames import Frame, Zones
 from geoacs.readers.gis import overlay, polygons
-from geoacs.readers.gis.joining import USUAL, listed_by_unit
 from geoacs.readers.gis.layer import Layer, as_labels
+from geoacs.readers.gis.overlay import USUAL, listed_by_unit
 from geoacs.readers.gis.raster import Raster
-from geoacs.readers.gis.reading import Reading, project
-from geoacs.readers.gis.site import Site
 from geoacs.readers.gis.sources import open_source
+from geoacs.readers.gis.units import UnitSource
+from geoacs.readers.options import ReadOptions, project
 from geoacs.wording import listing
 
 _NO_NAME = {"", "na", "n/a", "#n/a", "nan", "null", "<null>", "<na>", '"'}
@@ -28,13 +28,13 @@ _NO_NAME = {"", "na", "n/a", "#n/a", "nan", "null", "<null>", "<na>", '"'}
 
 def read_parts(given: Any, frame: Frame) -> Zones:
     """Parts to estimate by. The units that lie in none are one more, so that the parts add up."""
-    site = Site("the survey", frame.units, Reading())
+    site = UnitSource("the survey", frame.units, ReadOptions())
     parts = read_zones(given, "--by", site, rest="elsewhere")
-    site.reading.say()
+    site.options.log_notes()
     return parts or frame.whole
 
 
-def read_zones(given: Any, option: str, site: Site, rest: str | None = None) -> Zones | None:
+def read_zones(given: Any, option: str, site: UnitSource, rest: str | None = None) -> Zones | None:
     """A unit with no zone is refused, unless there is a name for the `rest`."""
     if given is None:
         return None
@@ -48,14 +48,14 @@ def read_zones(given: Any, option: str, site: Site, rest: str | None = None) -> 
     elif (listed := listed_by_unit(given, option, site)) is not None:
         name, labels = str(given), listed
     elif isinstance(given, str | PathLike | gpd.GeoDataFrame | gpd.GeoSeries):
-        found = open_source(given, site.reading, "zones")
+        found = open_source(given, site.options, "zones")
         if isinstance(found, Raster):
             name, labels = found.name, overlay.at_units(found, option, site)
         else:
             name, labels = found.name, _from_polygons(found, option, site)
     else:
         name, labels = option, site.arrange(np.array(given, object), option)
-    labels = _one_spelling(labels, name, site.reading)
+    labels = _one_spelling(labels, name, site.options)
     gaps = pd.isna(labels)
     if rest is None or gaps.all():
         overlay.refuse_gaps(np.flatnonzero(gaps), name, option, site)
@@ -63,13 +63,13 @@ def read_zones(given: Any, option: str, site: Site, rest: str | None = None) -> 
         named = _classes(labels[~gaps], name, option, np.flatnonzero(~gaps), site)
         labels = np.full(len(gaps), rest, object)
         labels[~gaps] = named.astype(str)
-        site.reading.note(f"{name} leaves out {gaps.sum():,} units, which are called {rest!r}.")
+        site.options.note(f"{name} leaves out {gaps.sum():,} units, which are called {rest!r}.")
     starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
     names = _classes(labels[starts], name, option, starts, site)
     return Zones.from_runs(starts, names, site.units.size)
 
 
-def _classes(labels: Array, name: str, option: str, units: Ints, site: Site) -> Array:
+def _classes(labels: Array, name: str, option: str, units: Ints, site: UnitSource) -> Array:
     if labels.dtype.kind == "f" and (labels % 1).any():
         raise InputError(
             f"{name} holds fractions such as {labels[labels % 1 != 0][0]:g}, and {option} needs "
@@ -78,7 +78,7 @@ def _classes(labels: Array, name: str, option: str, units: Ints, site: Site) -> 
     return as_labels(labels, name, site.units.ids(units))
 
 
-def _one_spelling(labels: Array, name: str, reading: Reading) -> Array:
+def _one_spelling(labels: Array, name: str, options: ReadOptions) -> Array:
     """Names that differ only in case, spacing or the coding of accents are one. NA is none."""
     if labels.dtype != object:
         return labels
@@ -88,7 +88,7 @@ def _one_spelling(labels: Array, name: str, reading: Reading) -> Array:
         spellings.setdefault(_plainly(label), []).append(label)
     for key, (usual, *others) in spellings.items():
         if others and key not in _NO_NAME:
-            reading.note(
+            options.note(
                 f"{name}: {listing(map(ascii, others))} is taken as a spelling of {usual!r}. If "
                 "they are different strata or PSUs, give them different names."
             )
@@ -99,7 +99,7 @@ def _one_spelling(labels: Array, name: str, reading: Reading) -> Array:
             usual
         )
     for names in (names for names in alike.values() if len(names) > 1):
-        reading.note(
+        options.note(
             f"{name}: {listing(map(repr, names))} are kept apart. If they are one stratum or PSU, "
             "spell them alike."
         )
@@ -115,30 +115,30 @@ def _plainly(label: object) -> object:
     return " ".join(text.replace("’", "'").casefold().split())
 
 
-def _from_polygons(layer: Layer, option: str, site: Site) -> Array:
+def _from_polygons(layer: Layer, option: str, site: UnitSource) -> Array:
     """Each unit goes to the zone that holds its centre, or failing that, most of it."""
     if not len(layer):
         raise InputError(f"{layer.name} has no features. Give {option} a layer of polygons.")
     layer = polygons.among(layer)
     numbers = np.arange(1, len(layer) + 1)
     shapes = polygons.repaired(layer, numbers, "feature")
-    labels = _one_spelling(_names(layer, option, numbers), layer.name, layer.reading)
+    labels = _one_spelling(_names(layer, option, numbers), layer.name, layer.options)
     labels = as_labels(labels, f"{layer.name}: the name for {option}", numbers, "feature")
     polygons.check_overlaps(layer, shapes, numbers, "feature", labels)
     # In order of name, so that ties fall the same way however the rows are sorted.
     order = np.argsort(labels, kind="stable")
-    shapes = project(shapes[order], site.reading.projector(layer.name, layer.crs, site.units.crs))
+    shapes = project(shapes[order], site.options.projector(layer.name, layer.crs, site.units.crs))
     zones = np.concatenate(
         [_holding(shapes, p, option, site) for p in overlay.chunks(site, option)]
     )
-    site.reading.note(
+    site.options.note(
         f"{option}: each unit goes to the polygon of {layer.name} that holds its centre, or else "
         "the most of it."
     )
     if unused := sorted(
         set(labels.tolist()) - set(labels[order][np.unique(zones[zones >= 0])].tolist())
     ):
-        site.reading.note(f"{layer.name}: no unit falls in {listing(unused)}.")
+        site.options.note(f"{layer.name}: no unit falls in {listing(unused)}.")
     found = labels[order][zones]
     return np.asarray(found if (zones >= 0).all() else np.where(zones < 0, None, found))
 
@@ -150,16 +150,16 @@ def _names(layer: Layer, option: str, numbers: Ints) -> Array:
         return layer.labels(layer.chosen, option, numbers, "feature")
     if usual or len(fields) == 1:
         field = (usual or fields)[0]
-        layer.reading.note(f"{option} takes its names from {field!r} in {layer.name}.")
+        layer.options.note(f"{option} takes its names from {field!r} in {layer.name}.")
         return layer.labels(field, option, numbers, "feature")
     hint = f" To name or group them, give FILE:FIELD, with one of: {listing(fields)}."
-    layer.reading.note(
+    layer.options.note(
         f"{option} numbers the polygons of {layer.name} from 1.{hint if fields else ''}"
     )
     return numbers
 
 
-def _holding(zones: Array, units: Ints, option: str, site: Site) -> Ints:
+def _holding(zones: Array, units: Ints, option: str, site: UnitSource) -> Ints:
     points = shapely.points(overlay.centres(site, units, option))
     zone, unit = shapely.STRtree(points).query(zones, predicate="intersects")
     found = np.full(len(units), len(zones))

@@ -1,7 +1,8 @@
-"""A bare matrix of counts, laid out as the cells lie on the ground."""
+"""A bare matrix of counts, laid out as the cells lie on the ground, less its labels and totals."""
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import NoReturn
 
@@ -10,9 +11,8 @@ import numpy as np
 from geoacs._arrays import Floats
 from geoacs.errors import InputError
 from geoacs.readers.tables.book import Book
-from geoacs.readers.tables.labels import even_step, figures, has_labels, is_series, lines_of_labels
 from geoacs.readers.tables.margins import Body, is_totals
-from geoacs.readers.tables.numbers import NumberReader, is_figure, is_number
+from geoacs.readers.tables.numbers import NumberReader, is_figure, is_number, read_number
 from geoacs.readers.tables.page import Cell, Page, check_size, is_blank, text_of
 from geoacs.readers.tables.table import Table, refuse
 
@@ -26,21 +26,21 @@ def as_listed(book: Book, value: str) -> Table | None:
     alike = (len(_filled(row)) == width and all(map(is_figure, row[:2])) for _, row in rows)
     if not 2 <= width <= 5 or not all(alike):
         return None
-    xy = np.column_stack([figures([row[j] for _, row in rows]) for j in (0, 1)])
+    xy = np.column_stack([_figures([row[j] for _, row in rows]) for j in (0, 1)])
     if np.isnan(xy).any() or len(np.unique(xy, axis=0)) < len(xy):
         return None
     axes = [np.unique(axis) for axis in xy.T]
-    steps = [even_step(axis) for axis in axes]
+    steps = [_even_step(axis) for axis in axes]
     on_a_grid = all(steps) and len(axes[0]) * len(axes[1]) <= 2 * len(xy)
     far_off = (np.ptp(xy, axis=0) < np.abs(xy).min(axis=0) / 20).all()
     counting = all(a[0] in (0, 1) and s == 1 for a, s in zip(axes, steps, strict=True))
     in_order = any(np.count_nonzero(np.diff(xy[:, j])) < len(axes[j]) for j in (0, 1))
     if width == 2:  # perhaps ids and counts
         on_a_grid = far_off = False
-        if xy[0, 0] in (0, 1) and (np.diff(xy[:, 0]) == 1).all() and even_step(xy[:, 1]) != 1:
+        if xy[0, 0] in (0, 1) and (np.diff(xy[:, 0]) == 1).all() and _even_step(xy[:, 1]) != 1:
             return None if len(xy) < 5 else _ask_for_header(book)
     else:
-        rest = figures([cell for _, row in rows for cell in row[2:width]])
+        rest = _figures([cell for _, row in rows for cell in row[2:width]])
         on_a_grid &= width == 3 or (in_order and len(xy) > 5)
         far_off &= not (np.ptp(rest) < np.abs(rest).min() / 20)  # as heights would all be
         if (xy % 1 != 0).mean() > 0.7 and not (rest % 1).any() and not on_a_grid:
@@ -78,7 +78,7 @@ def read_matrix(book: Book, need_values: bool) -> Floats | None:
     ]
     rows = [(i, (row + [""] * right)[left:right]) for i, row in rows]
     rows, right = _without_totals(book, rows, left, right)
-    top, side = has_labels(rows)
+    top, side = _has_labels(rows)
     rows, left = [(i, row[side:]) for i, row in rows[top:]], left + side
     if not rows or not any(map(is_number, rows[0][1])):
         return None
@@ -101,7 +101,7 @@ def read_matrix(book: Book, need_values: bool) -> Floats | None:
         faults += [f"{gap} is blank; delete it if it is spacing, or write NA in it" for gap in gaps]
     refuse(book.path, faults)
     matrix = _without_sums(book, matrix)
-    if not (top or side) and (lines := lines_of_labels(matrix)):
+    if not (top or side) and (lines := _lines_of_labels(matrix)):
         raise InputError(
             f"{book.path}: its first {lines} may be labels, or counts. Delete labels; if they are "
             "counts, add a first row of V1, V2, V3 and so on."
@@ -118,7 +118,7 @@ def _body(page: Page) -> Body:
     rows = _below_titles(rows)
     while rows and not _filled(rows[-1][1]):
         rows.pop()
-    if len(rows) > 1 and len(rows[0][1]) == len(rows[1][1]) - 1 and is_series(rows[0][1]):
+    if len(rows) > 1 and len(rows[0][1]) == len(rows[1][1]) - 1 and _is_series(rows[0][1]):
         rows[0][1].insert(0, "")  # R's write.table leaves out the corner above its row names
     return rows
 
@@ -196,3 +196,79 @@ def _account(matrix: Floats, row: int, column: int) -> str:
         if len(line) > 3 and line[0] in (0, 1) and (np.diff(line) == 1).all():
             text += f" Its first {name} was taken as values; delete it if it is labels."
     return text
+
+
+def _has_labels(rows: Body) -> tuple[bool, bool]:
+    """Whether the first row and the first column are labels, as R and pandas write them."""
+    first, side = rows[0][1], [row[0] for _, row in rows[1:]]
+    if not is_number(first[0]) or is_blank(first[0]):
+        across, down = _are_labels(first[1:]), _are_labels(side)
+        named = is_blank(first[0]) and len(first) > 2
+        if (across and (down or _are_words(side))) or (
+            named and _are_words(first[1:]) and (down or _are_words(side))
+        ):
+            return True, True
+        if _is_series(first):
+            return True, False
+    return False, False
+
+
+def _are_words(cells: Sequence[Cell]) -> bool:
+    return len(set(cells)) == len(cells) > 1 and not any(map(is_number, cells))
+
+
+def _are_labels(cells: Sequence[Cell]) -> bool:
+    """A series, or distances at even steps: 0, 10, 20 or 5 m, 15 m or 0-10, 10-20."""
+    starts = [re.sub(r"(?<=\d) ?([-–] ?[\d.]+)? ?c?m?$", "", text_of(cell)) for cell in cells]
+    step = abs(_even_step(_figures(starts)))
+    return _is_series(cells) or step >= 5 or (step > 0 and len(cells) > 2)
+
+
+def _figures(cells: Sequence[Cell]) -> Floats:
+    found = np.full(len(cells), np.nan)
+    with suppress(ValueError):
+        found[:] = [read_number(cell) for cell in cells]
+    return found
+
+
+def _even_step(line: Floats) -> float:
+    """The step between numbers, if it is always the same; else 0."""
+    steps = np.diff(line)
+    return float(steps[0]) if len(steps) and np.allclose(steps, steps[0], 0.01, 0) else 0.0
+
+
+def _lines_of_labels(matrix: Floats) -> str:
+    """Which edges count up, as the cells beside them do not."""
+    if min(matrix.shape) < 2:
+        return ""
+    sides = {"row": matrix, "column": matrix.T}
+    signs = [np.sign(np.diff(lines[0, 1:])) for lines in sides.values()]
+    if np.isnan(matrix[0, 0]) and all(abs(sign.sum()) == len(sign) > 1 for sign in signs):
+        return "row and column"
+    even = [
+        name
+        for name, lines in sides.items()
+        if lines.shape[1] > 3 and _even_step(lines[0, 1:]) and not _even_step(lines[1, 1:])
+    ]
+    if len(even) < 2:
+        even = [name for name in even if abs(_even_step(sides[name][0])) >= 2]
+    if not even:  # three cells are too few to tell by, unless they are round numbers
+        firsts = {name: lines[0] for name, lines in sides.items() if lines.shape[1] == 3}
+        even = [
+            n
+            for n, line in firsts.items()
+            if not line[0] and _even_step(line) in (10, 20, 25, 50, 100)
+        ]
+    return " and ".join(even)
+
+
+def _is_series(cells: Sequence[Cell]) -> bool:
+    """0, 1, 2 or V1, V2, V3 or A, B, C, and their like; rows may count down."""
+    texts = [text_of(cell) for cell in cells]
+    if len(texts) < 2:
+        return False
+    if all(re.fullmatch(r"[A-Za-z]{1,2}", text) for text in texts):
+        return texts[0].upper() + texts[1].upper() == "AB"
+    stem = texts[0].rstrip("0123456789")
+    series = [[f"{stem}{n}" for n in range(first, first + len(texts))] for first in (0, 1)]
+    return texts in series or texts[::-1] in series

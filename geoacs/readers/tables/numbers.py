@@ -1,11 +1,11 @@
-"""Numbers as people write them. One that could mean two things is never guessed."""
+"""Numbers and angles as people write them. One that could mean two things is never guessed."""
 
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
-from geoacs.readers.tables.page import Cell, Spoilt
+from geoacs.readers.tables.page import Cell, InvalidCell
 
 _MISSING = {"", "na", "<na>", "nan", "null", "<null>"}
 _WORDS = {
@@ -22,6 +22,20 @@ _GROUPED = re.compile(
 )
 
 
+_ANGLE_LOOKALIKES = str.maketrans("º˚*′’‘´″”“\N{MINUS SIGN}\xa0,", "°°°''''\"\"\"- .")
+_PART = r"\d{1,2}(?:\.\d*)?"
+_ANGLE = re.compile(
+    rf"""(?P<before>[NSEW])?\ *(?P<sign>[-+])?\ *(?P<degrees>\d{{1,3}}(?:\.\d*)?)
+    (?:(?:\ *(?:°|DEG|D|:)\ *|[ -]\ *)(?P<minutes>{_PART})
+        (?:(?:\ *[':]\ *|[ -]\ *)(?P<seconds>{_PART})\ *(?:"|'')?
+        |\ *M\ *(?P<lettered>{_PART})\ *S
+        |\ *['M])?
+    |\ *(?:°|DEG))?
+    \ *(?P<after>[NSEW])?""",
+    re.VERBOSE,
+)
+
+
 class NumberReader:
     """Reads the cells of one column, whose other numbers may show what ``1,234`` means.
 
@@ -33,7 +47,7 @@ class NumberReader:
 
     def __call__(self, cell: Cell) -> float:
         """NaN for a blank or NA. A ValueError says what else the cell holds, and the way out."""
-        if isinstance(cell, Spoilt):
+        if isinstance(cell, InvalidCell):
             raise ValueError(f"{cell.what}; {cell.way_out}")
         number = cell if isinstance(cell, float) else self._parse(_tidy(cell))
         if math.isinf(number):
@@ -133,7 +147,7 @@ def is_figure(cell: Cell) -> bool:
 
 def yes_or_no(cell: Cell) -> float:
     """1, 0, or NaN for a blank or NA."""
-    if isinstance(cell, Spoilt):
+    if isinstance(cell, InvalidCell):
         raise ValueError(f"{cell.what}; {cell.way_out}")
     text = str(cell).strip().casefold()
     if is_missing(cell):
@@ -151,3 +165,52 @@ def quoted(text: str) -> str:
 
 def _tidy(text: str) -> str:
     return text.strip().translate(_LOOKALIKES)
+
+
+def longitude(cell: Cell) -> float:
+    return _degrees(cell, "EW")
+
+
+def latitude(cell: Cell) -> float:
+    return _degrees(cell, "NS")
+
+
+def is_angle(cell: Cell) -> bool:
+    """Whether a cell can only be degrees, since it has their sign or a hemisphere."""
+    return bool(_match_angle(cell) and re.search("[°NSEW]", _tidy_angle(str(cell))))
+
+
+def _degrees(cell: Cell, hemispheres: str) -> float:
+    if (match := _match_angle(cell)) is None:
+        if isinstance(cell, str) and re.search(r"\d[ °']+\d", _tidy_angle(cell)):
+            raise _unclear(cell)
+        # There are no thousands in degrees, so either mark is the decimal one.
+        return NumberReader((), lambda: "," if "," in str(cell) else ".")(cell)
+    parts = [text for text in match.group("degrees", "minutes", "seconds", "lettered") if text]
+    side = (match["before"] or "") + (match["after"] or "")
+    backwards = side == hemispheres[1]
+    if (
+        any("." in text for text in parts[:-1])
+        or any(float(text) > 60 for text in parts[1:])
+        or len(side) > 1
+        or (side and match["sign"] and (match["sign"] == "-") != backwards)
+    ):
+        raise _unclear(str(cell))
+    if side not in hemispheres:
+        raise ValueError(f"{quoted(str(cell))}, which is the other coordinate; swap the columns")
+    size: float = sum(float(text) / 60**place for place, text in enumerate(parts))
+    return -size if backwards or match["sign"] == "-" else size
+
+
+def _match_angle(cell: Cell) -> re.Match[str] | None:
+    return _ANGLE.fullmatch(_tidy_angle(cell)) if isinstance(cell, str) else None
+
+
+def _tidy_angle(text: str) -> str:
+    return text.strip().translate(_ANGLE_LOOKALIKES).upper()
+
+
+def _unclear(text: str) -> ValueError:
+    return ValueError(
+        f"{quoted(text)}, which is no angle; write decimal degrees, or a form such as 45°30'15\"N"
+    )

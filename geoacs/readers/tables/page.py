@@ -11,14 +11,15 @@ MOST_ROWS = 3_000_000
 MOST_CELLS = 30_000_000
 
 
-class Spoilt(NamedTuple):
+class InvalidCell(NamedTuple):
     """A cell that holds neither text nor a number: a date, an error, a formula with no result."""
 
     what: str
     way_out: str
 
 
-Cell: TypeAlias = str | float | Spoilt
+Spoilt = InvalidCell  # FORWARD
+Cell: TypeAlias = str | float | InvalidCell
 
 
 class Page(NamedTuple):
@@ -36,7 +37,7 @@ class Page(NamedTuple):
 def text_of(cell: Cell) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
-    return cell.what if isinstance(cell, Spoilt) else cell.strip()
+    return cell.what if isinstance(cell, InvalidCell) else cell.strip()
 
 
 def is_blank(cell: Cell) -> bool:

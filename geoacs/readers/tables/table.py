@@ -11,9 +11,9 @@ import numpy as np
 
 from geoacs._arrays import Floats
 from geoacs.errors import InputError, suggestion
-from geoacs.readers.tables import degrees, headers, margins, numbers
+from geoacs.readers.tables import headers, margins, numbers
 from geoacs.readers.tables.headers import CELL, LONLAT, WKT, XY
-from geoacs.readers.tables.page import Cell, Page, Spoilt, check_size, is_blank, text_of
+from geoacs.readers.tables.page import Cell, InvalidCell, Page, check_size, is_blank, text_of
 from geoacs.wording import listing
 
 IN_ONE_COLUMN = (
@@ -104,7 +104,7 @@ class Table:
         """
         ids: list[str | None] = []
         for i, cell in enumerate(self.cells(column)):
-            if isinstance(cell, Spoilt):
+            if isinstance(cell, InvalidCell):
                 self.fault(i, f"{self.headings[column]} is {cell.what}; {cell.way_out}")
                 ids.append(None)
             else:
@@ -174,7 +174,7 @@ class Table:
             )
         columns = [headers.matching(self.headings, name)[0] for name in pairs[0]]
         angles = headers.is_about(pairs[0][0], "longitude") or any(
-            map(degrees.is_angle, self.cells(columns[0])[:100])
+            map(numbers.is_angle, self.cells(columns[0])[:100])
         )
         return dict(zip(LONLAT if angles else XY, columns, strict=True))
 

@@ -13,9 +13,9 @@ from typing import Any
 import pyogrio
 
 from geoacs.errors import InputError
-from geoacs.readers.tables.page import Cell, Page, Spoilt, check_size
+from geoacs.readers.tables.page import Cell, InvalidCell, Page, check_size
 
-_UNSAVED = Spoilt(
+_UNSAVED = InvalidCell(
     "a formula with no saved result", "open the file in a spreadsheet and save it again"
 )
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
@@ -85,10 +85,10 @@ def _cell(cell: Any) -> Cell:
     if value is None:
         return ""
     if cell.data_type == "e":
-        return Spoilt(f"the error {value}", "mend the formula")
+        return InvalidCell(f"the error {value}", "mend the formula")
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         shown = str(value).removesuffix(" 00:00:00")
-        return Spoilt(f"the date or time {shown}", "format the cell as text and type it again")
+        return InvalidCell(f"the date or time {shown}", "format the cell as text and type it again")
     if isinstance(value, float) or (type(value) is int and abs(value) < 2**53):
         return float(value)
     return str(value)
