@@ -82,6 +82,23 @@ def test_a_format_2_survey_opens_whole(cli):
     assert cli.json("finish", path, "--undo")["pending"]
 
 
+IN_THE_FIELD = ["kit-1.gpkg", "kit-2.gpkg", "sheet.csv", "sheet.xlsx"]
+
+
+@pytest.mark.parametrize("batches", [[IN_THE_FIELD], [[name] for name in IN_THE_FIELD[::-1] * 2]])
+def test_kits_and_sheets_of_format_2_are_taken_back_whole(cli, batches):
+    """kit-1 was recorded once before, and its count of 40 at unit 2 then corrected at the desk."""
+    shutil.copytree(DATA / "format_2", ".", dirs_exist_ok=True)
+    for batch in batches:
+        status = cli.json("record", "survey.gpkg", *batch)
+    zeros = dict.fromkeys([5, 7, 9, 18, 25, 28, 30], 0)
+    assert column("survey.gpkg", "value") == zeros | {2: 4, 8: 5}
+    assert column("survey.gpkg", "young") == zeros | {2: 0, 8: 1}
+    assert column("survey.gpkg", "note") == {14: "flooded", 25: "dry"}
+    assert column("survey.gpkg", "date") == {30: "2024-05-02"}
+    assert (status["pending"], status["inaccessible"]) == ([1, 3], 1)
+
+
 @pytest.mark.parametrize("failure", [MemoryError, ZeroDivisionError, KeyboardInterrupt])
 def test_the_last_counts_are_stored_before_any_estimate_is_tried(
     cli, planned, monkeypatch, failure
