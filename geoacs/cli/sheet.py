@@ -3,7 +3,7 @@
 import argparse
 
 from geoacs.cli.common import Result, add_overwrite, add_survey
-from geoacs.fieldwork.sheets.blank_sheet import KIT, TO_FILL, write_sheet
+from geoacs.fieldwork.handouts import KIT, TO_FILL, write_sheet
 from geoacs.fieldwork.survey_file import read_survey
 from geoacs.wording import counted, listing
 

@@ -19,11 +19,11 @@ from geoacs.frames import Cells, Frame
 from geoacs.initial import RankedSet
 from geoacs.readers.tables.book import Book
 from geoacs.readers.tables.headers import CELL, LONLAT, XY
-from geoacs.readers.tables.locating import locate_rows
+from geoacs.readers.tables.places import locate_rows
 from geoacs.readers.tables.table import Table
 from geoacs.survey import Design, Survey
 from geoacs.survey.layers import TURN
-from geoacs.survey.records import AUX, INACCESSIBLE, PRESENT, VALUE, Entry
+from geoacs.survey.records import AUX, INACCESSIBLE, PRESENT, VALUE, Observation
 from geoacs.survey.start import plan
 from geoacs.wording import listing
 
@@ -124,7 +124,7 @@ def named(frame: Frame, units: Iterable[int], most: int = 100) -> str:
     return listing((f"{i} (row {row + 1}, column {col + 1})" for i, row, col in places), most)
 
 
-def _record(survey: Survey, table: Table, entries: list[Entry]) -> None:
+def _record(survey: Survey, table: Table, entries: list[Observation]) -> None:
     try:
         survey.take(entries, overwrite=False, source=str(table.path))
     except InputError as error:

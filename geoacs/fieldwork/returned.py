@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from geoacs.readers.tables.numbers import NumberReader, yes_or_no
-from geoacs.survey import Entry, Survey
-from geoacs.survey.records import INACCESSIBLE, PRESENT, Remark
+from geoacs.survey import Survey
+from geoacs.survey.records import INACCESSIBLE, PRESENT, Observation, Remark
 
 STAMP = "survey_id"  # the column of a sheet that holds it
 Rows: TypeAlias = Mapping[object, Mapping[str, object]]  # by unit id, then by column
@@ -49,8 +49,8 @@ class Returned:
 
     source: str
     stamp: Stamp | None = None
-    entries: list[Entry] = field(default_factory=list)
-    handed_out: list[Entry] = field(default_factory=list)
+    entries: list[Observation] = field(default_factory=list)
+    handed_out: list[Observation] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
@@ -72,8 +72,8 @@ def changes(source: str, stamp: Stamp, held: Rows, now: Rows, fields: Collection
                 returned.faults.append(f"unit {unit_id}: {name} is {error}")
                 continue
             if new != old:
-                returned.entries.append(Entry(unit_id, name, new))
-                returned.handed_out.append(Entry(unit_id, name, old))
+                returned.entries.append(Observation(unit_id, name, new))
+                returned.handed_out.append(Observation(unit_id, name, old))
     return returned
 
 

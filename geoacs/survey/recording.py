@@ -10,14 +10,14 @@ import pandas as pd
 
 from geoacs.errors import InputError
 from geoacs.survey.progress import Progress
-from geoacs.survey.records import AUX, INACCESSIBLE, PRESENT, RANK, VALUE, Entry, Records
+from geoacs.survey.records import AUX, INACCESSIBLE, PRESENT, RANK, VALUE, Observation, Records
 
 _LARGEST = 1e100  # squares of totals must stay finite
 
 
 class _Placed(NamedTuple):
     unit: int
-    entry: Entry
+    entry: Observation
 
     def fault(self, text: str) -> str:
         where = f"{self.entry.where}: " if self.entry.where else ""
@@ -26,7 +26,7 @@ class _Placed(NamedTuple):
 
 def recorded(
     before: Progress,
-    entries: Iterable[Entry],
+    entries: Iterable[Observation],
     *,
     overwrite: bool,
     source: str,
@@ -39,7 +39,7 @@ def recorded(
     """
     entries, problems = list(entries), list(faults)
     units = before.frame.units.locate([entry.unit_id for entry in entries]).tolist()
-    records, given, changed = before.records.copy(), dict[tuple[int, str], Entry](), []
+    records, given, changed = before.records.copy(), dict[tuple[int, str], Observation](), []
     for placed in map(_Placed, units, entries):
         unit, entry = placed
         name, number = entry.field, entry.number
@@ -93,13 +93,13 @@ def _row_number(problem: str) -> int:
     return int(found[1]) if found else 0
 
 
-def value_entries(values: "Mapping[Any, Any] | pd.Series") -> list[Entry]:
+def value_entries(values: "Mapping[Any, Any] | pd.Series") -> list[Observation]:
     """The numbers in a mapping from id to value. What is missing gives no entry."""
     entries = []
     for unit_id, number in values.items():
         try:
             if not pd.isna(number):
-                entries.append(Entry(unit_id, VALUE, float(number)))
+                entries.append(Observation(unit_id, VALUE, float(number)))
         except (TypeError, ValueError):
             raise InputError(f"Unit {unit_id} has {number!r} for value. Give a number.") from None
     return entries

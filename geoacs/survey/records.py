@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -17,9 +18,13 @@ _RESERVED = {
     *("role", "status", "network", "psu", "stratum", "draws", "task", "set", "order", "note"),
     *("x", "y", "longitude", "latitude"),
 }
+_KIT_COLUMNS = {
+    *("survey_id", "rank_to_count", "kit_id", "kit_key", "kit_neighbours", "kit_turn", "kit_task"),
+    *("kit_edge", "kit_ours", "kit_issued", "kit_saved", "kit_user", "fid_1", "rowid", "_rowid_"),
+}
 
 
-class Entry(NamedTuple):
+class Observation(NamedTuple):
     """One number to record, or None to withdraw one. `where` is its row, for messages.
 
     `source` is its file. `corrects` says that its author knew the number that it replaces.
@@ -41,7 +46,7 @@ class Remark(NamedTuple):
     text: str
 
 
-class Change(NamedTuple):
+class Correction(NamedTuple):
     """A recorded number that was corrected or withdrawn."""
 
     unit: int
@@ -65,7 +70,7 @@ class Records:
     allow_negative: bool = False
     numbers: dict[str, dict[int, float]] = field(default_factory=dict)
     queued: dict[int, int] = field(default_factory=dict)
-    log: list[Change] = field(default_factory=list)
+    log: list[Correction] = field(default_factory=list)
     sources: dict[tuple[int, str], str] = field(default_factory=dict)
     remarks: dict[tuple[int, str, str], str] = field(default_factory=dict)
     texts: dict[str, dict[int, str]] = field(default_factory=dict)
@@ -107,7 +112,7 @@ class Records:
         if old != number:
             self.sources[unit, name] = source
             if old is not None:
-                self.log.append(Change(unit, name, old, number, now(), source))
+                self.log.append(Correction(unit, name, old, number, now(), source))
 
     def source_of(self, unit: int, name: str) -> str:
         """Where a number came from, or where it was withdrawn."""
@@ -126,5 +131,19 @@ class Records:
                     shown[unit] = f"{shown[unit]}; {part}" if unit in shown else part
 
 
+def check_new_variables(names: Iterable[str]) -> None:
+    """Refuse, when a survey is planned, the names that a kit or a sheet needs for itself."""
+    for name in names:
+        if str(name).casefold() in _KIT_COLUMNS:
+            raise InputError(
+                f"A variable cannot be called {name!r}: field kits have a column of that name. "
+                "Choose another."
+            )
+
+
 def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+Entry = Observation  # FORWARD
+Change = Correction  # FORWARD

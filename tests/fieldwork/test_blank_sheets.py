@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from support import setting
 
 import geoacs
-from geoacs.fieldwork.sheets.blank_sheet import write_sheet
-from geoacs.fieldwork.sheets.walking import walking_order
+from geoacs.fieldwork.handouts import write_sheet
+from geoacs.fieldwork.routes import walking_order
 
 AWKWARD = [
     *("007", "7", "1E3", "1000", "27-Aug", "1.10", "12345678901234567890", "NA", "TRUE"),

@@ -1,4 +1,4 @@
-"""Whatever stops a change, the file is wholly before it or wholly after. Estimates follow."""
+"""Whatever stops a change, the file is wholly before it or wholly after. StoredEstimates follow."""
 
 import itertools
 import os

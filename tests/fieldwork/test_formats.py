@@ -14,7 +14,7 @@ from support import DATA, query, write_sheet
 
 import geoacs
 from geoacs.estimators.intervals import Interval
-from geoacs.fieldwork.survey_file import Estimates, editing
+from geoacs.fieldwork.survey_file import StoredEstimates, editing
 from geoacs.survey import Survey
 
 OLD = pytest.mark.parametrize("name", ["survey_v1_field.gpkg", "survey_v1_raster.gpkg"])
@@ -119,7 +119,7 @@ def test_parts_are_stored_until_a_number_changes(cli, finished):
         parts = gpd.GeoDataFrame(
             {"part": ["west"], "total": 3.0}, geometry=[shapely.box(0, 0, 2, 4)]
         )
-        made.append(Estimates("value", survey.estimate(), Interval(), parts))
+        made.append(StoredEstimates("value", survey.estimate(), Interval(), parts))
     stored = gpd.read_file(finished, layer="parts")
     assert (stored["part"][0], stored["total"][0], stored.area[0]) == ("west", 3, 8)
     cli.json("record", finished, write_sheet("a.csv", {2: 5}), "--overwrite")

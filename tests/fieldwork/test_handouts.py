@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from support import setting
 
 import geoacs
-from geoacs.fieldwork.sheets.crews import shares
+from geoacs.fieldwork.routes import shares
 
 TRIANGLE = shapely.Polygon([(500_000, 6e6), (500_430, 6e6), (500_000, 6e6 + 370)])
 

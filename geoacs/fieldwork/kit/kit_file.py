@@ -14,7 +14,7 @@ import shapely
 
 from geoacs.errors import InputError, located
 from geoacs.fieldwork.kit import cells
-from geoacs.fieldwork.kit.lighting import Lighting
+from geoacs.fieldwork.kit.expressions import KitExpressions
 from geoacs.fieldwork.kit.style import Form, kit_style
 from geoacs.fieldwork.returned import Returned, Stamp, changes
 from geoacs.files import geopackage
@@ -38,10 +38,10 @@ def write_kit(
     Gives, and logs, what this kit cannot do without the engine.
     """
     layer = cells.cells_layer(survey, share)
-    lighting, dimension = Lighting.of(survey, layer), _dimension(layer)
-    cautions = _cautions(survey, lighting)
+    expressions, dimension = KitExpressions.of(survey, layer), _dimension(layer)
+    cautions = _cautions(survey, expressions)
     form, scale = _form(survey, layer), _label_scale(layer)
-    styles = {LAYER: kit_style(lighting, form, dimension, scale, cautions)}
+    styles = {LAYER: kit_style(expressions, form, dimension, scale, cautions)}
     with geopackage.new_geopackage(path, overwrite, repeatable=True) as draft:
         kind = ("Point", "LineString", "Polygon")[dimension]
         kind = kind if (layer.geom_type == kind).all() else f"Multi{kind}"
@@ -140,21 +140,21 @@ def _dimension(layer: gpd.GeoDataFrame) -> int:
     return int(dimensions[0])
 
 
-def _cautions(survey: Survey, lighting: Lighting) -> list[str]:
+def _cautions(survey: Survey, expressions: KitExpressions) -> list[str]:
     """Short enough for a legend on a phone."""
     rule, cautions = survey.design.rule, []
     if survey.complete or not rule.grows:
         return []
-    if lighting.condition is None:
+    if expressions.condition is None:
         return ["This rule needs geoacs: finds light nothing. Record, then make a new kit."]
-    if rule.certain_steps and rule.certain_steps < lighting.steps:
+    if rule.certain_steps and rule.certain_steps < expressions.steps:
         cautions.append(
             f"This stopping rule needs geoacs: record before going over {rule.certain_steps} "
             "cells from an initial find."
         )
-    if lighting.other_crews and lighting.cap:
+    if expressions.other_crews and expressions.cap:
         cautions.append("The cap is for all crews together, and needs geoacs: record often.")
-    elif lighting.other_crews and lighting.is_limited and lighting.steps > 1:
+    elif expressions.other_crews and expressions.is_limited and expressions.steps > 1:
         cautions.append("A patch that reaches another crew's cell needs geoacs: record both kits.")
     return cautions
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring  # nosec B405 # it only writes XML
 
 from geoacs.fieldwork.kit.cells import HIDDEN, RANK_TO_COUNT, SET, TURN
-from geoacs.fieldwork.kit.lighting import Lighting
+from geoacs.fieldwork.kit.expressions import KitExpressions
 from geoacs.files.styles import haloed_labels
 from geoacs.survey.records import AUX, INACCESSIBLE, PRESENT, RANK, VALUE
 
@@ -73,28 +73,28 @@ class Form(NamedTuple):
 
 
 def kit_style(
-    lighting: Lighting, form: Form, dimension: int, label_scale: float, cautions: list[str]
+    expressions: KitExpressions, form: Form, dimension: int, label_scale: float, cautions: list[str]
 ) -> str:
     """QML. Cells are labelled on maps larger than 1 : `label_scale`."""
     categories = "Symbology|Labeling|Fields|Forms|CustomProperties|LayerConfiguration"
     root = Element("qgis", version="3.22.0", styleCategories=categories, labelsEnabled="1")
-    root.extend([_renderer(lighting, dimension, cautions), _labels(lighting, label_scale)])
-    root.extend(_form(form, lighting.numbers))
+    root.extend([_renderer(expressions, dimension, cautions), _labels(expressions, label_scale)])
+    root.extend(_form(form, expressions.numbers))
     properties: dict[str, Any] = {f"QFieldSync/is_{what}_locked": True for what in _LOCKS}
-    for name, text in lighting.variables().items():
+    for name, text in expressions.variables().items():
         properties |= {"variableNames": name, "variableValues": text}
     _options(SubElement(root, "customproperties"), properties)
     title = "concat('Cell ', unit_id)"
-    if effort := lighting.effort():
+    if effort := expressions.effort():
         title = f"concat('Cell ', unit_id, ' (turn ' || {TURN} || ')', ': ', {effort})"
     SubElement(root, "previewExpression").text = title
     return tostring(root, encoding="unicode")
 
 
-def _renderer(lighting: Lighting, dimension: int, cautions: list[str]) -> Element:
-    renderer = Element("renderer-v2", type="categorizedSymbol", attr=lighting.state())
+def _renderer(expressions: KitExpressions, dimension: int, cautions: list[str]) -> Element:
+    renderer = Element("renderer-v2", type="categorizedSymbol", attr=expressions.state())
     categories, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
-    used = {"unsampled", *(state for state, _ in lighting.states())}
+    used = {"unsampled", *(state for state, _ in expressions.states())}
     looks = {state: look for state, look in _LOOKS.items() if state in used}
     # The legend is the one place for a message that every app shows.
     looks |= {text: _Look(text, _CLEAR, _CLEAR) for text in cautions}
@@ -121,14 +121,14 @@ def _symbol(name: str, look: _Look, dimension: int) -> Element:
     return symbol
 
 
-def _labels(lighting: Lighting, scale: float) -> Element:
+def _labels(expressions: KitExpressions, scale: float) -> Element:
     """A counted cell shows its count; one to visit, its id and what else the crew must know."""
     name = "'#', unit_id"
-    if RANK in lighting.numbers:
+    if RANK in expressions.numbers:
         name += f", '\\nset ' || \"{SET}\""
-    patch = f"'\\nturn ' || {TURN}" if lighting.cap else "''"
+    patch = f"'\\nturn ' || {TURN}" if expressions.cap else "''"
     count = f"concat(round({VALUE}, 3), if({VALUE} <> 0, {patch}, ''))"
-    due = f"{lighting.state()} IN ('count', 'rank', 'presence')"
+    due = f"{expressions.state()} IN ('count', 'rank', 'presence')"
     text = f"CASE WHEN {VALUE} IS NOT NULL THEN {count} WHEN {due} THEN concat({name}, {patch}) END"
     labeling, settings = haloed_labels(text)
     SubElement(settings, "text-format", multilineAlign="1")

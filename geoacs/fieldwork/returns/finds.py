@@ -14,13 +14,13 @@ from geoacs.fieldwork.kit import is_kit
 from geoacs.fieldwork.returned import Returned
 from geoacs.fieldwork.returns.points import Finds, read_finds
 from geoacs.fieldwork.returns.reading import layer_file, open_book
-from geoacs.fieldwork.sheets.belonging import WAYS
 from geoacs.fieldwork.sheets.filled_sheet import read_table
+from geoacs.fieldwork.sheets.validation import WAYS
 from geoacs.fieldwork.survey_file import is_survey
-from geoacs.readers.gis.reading import Reading
+from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables.numbers import yes_or_no
-from geoacs.survey import Entry, Survey
-from geoacs.survey.records import INACCESSIBLE, VALUE
+from geoacs.survey import Survey
+from geoacs.survey.records import INACCESSIBLE, VALUE, Observation
 from geoacs.wording import counted, listing
 
 PENDING, ONWARD = "all", "patches"
@@ -32,7 +32,7 @@ def count_finds(
     points: Any,
     searched: Any,
     weight: str | None,
-    reading: Reading,
+    reading: ReadOptions,
 ) -> list[Returned]:
     """The counts, and the sheet of searched units if there is one. `others` come with them."""
     frame, finds = survey.frame, read_finds(points, survey.frame, weight, reading)
@@ -76,11 +76,13 @@ def count_finds(
             f"every patch to its end, record them again with --searched {ONWARD}."
         )
     ids = zip(frame.ids(sorted(units)), sorted(units), strict=True)
-    counts = [Entry(unit_id, VALUE, finds.totals.get(unit, 0.0)) for unit_id, unit in ids]
+    counts = [Observation(unit_id, VALUE, finds.totals.get(unit, 0.0)) for unit_id, unit in ids]
     return [*sheets, Returned(finds.name, entries=counts)]
 
 
-def _waves(survey: Survey, finds: Finds, given: list[tuple[int, Entry]]) -> Iterator[list[int]]:
+def _waves(
+    survey: Survey, finds: Finds, given: list[tuple[int, Observation]]
+) -> Iterator[list[int]]:
     """The units that wait for a count, then those that their finds call for, and so on."""
     records, tasks = survey.records.copy(), survey.progress.tasks
     for unit, entry in given:
@@ -108,7 +110,7 @@ def _listed(survey: Survey, source: Any, encoding: str | None) -> tuple[list[Ret
             f"{path} also holds units that no one searched. Give --searched a sheet of those that "
             f"were, `{PENDING}` or `{ONWARD}`."
         )
-    book = open_book(source, survey, Reading(encoding=encoding))
+    book = open_book(source, survey, ReadOptions(encoding=encoding))
     table = book.table(WAYS, survey.records.numbers)
     if table is None:
         raise book.lacking("unit_id, or row and column")

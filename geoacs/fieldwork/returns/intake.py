@@ -15,11 +15,11 @@ from geoacs.fieldwork.returns.finds import count_finds
 from geoacs.fieldwork.returns.merging import brought
 from geoacs.fieldwork.returns.reading import read_returned
 from geoacs.files.output import StrPath
-from geoacs.readers.gis.reading import Reading
-from geoacs.survey import Entry, Records, Survey
+from geoacs.readers.options import ReadOptions
+from geoacs.survey import Records, Survey
 from geoacs.survey.progress import Progress
 from geoacs.survey.recording import recorded, value_entries, wanted
-from geoacs.survey.records import INACCESSIBLE, PRESENT, RANK, VALUE
+from geoacs.survey.records import INACCESSIBLE, PRESENT, RANK, VALUE, Observation
 from geoacs.wording import counted, listing, number
 
 _PYTHON = "Survey.record"
@@ -56,10 +56,10 @@ def record(
     >>> survey.pending
     [1, 3]
     """
-    reading = Reading(encoding=encoding, coordinates=coordinates)
+    reading = ReadOptions(encoding=encoding, coordinates=coordinates)
     # With finds, the coordinates that are named are theirs.
-    files = _read(survey, values, reading if finds is None else Reading(encoding=encoding))
-    if marks := [Entry(unit_id, INACCESSIBLE, 1.0) for unit_id in as_list(inaccessible)]:
+    files = _read(survey, values, reading if finds is None else ReadOptions(encoding=encoding))
+    if marks := [Observation(unit_id, INACCESSIBLE, 1.0) for unit_id in as_list(inaccessible)]:
         files.append(Returned(_PYTHON, entries=marks))
     if (finds is None) != (searched is None) or (weight and finds is None):
         raise InputError(
@@ -106,7 +106,7 @@ def keep_remarks(survey: Survey, file: Returned) -> None:
             survey.crew_notes.append((str(unit_id), text))
 
 
-def _read(survey: Survey, values: Any, reading: Reading) -> list[Returned]:
+def _read(survey: Survey, values: Any, reading: ReadOptions) -> list[Returned]:
     if values is None:
         return []
     if isinstance(values, Mapping | pd.Series):

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from geoacs.fieldwork.returned import Returned
-from geoacs.survey import Entry, Survey
-from geoacs.survey.records import INACCESSIBLE, VALUE
+from geoacs.survey import Survey
+from geoacs.survey.records import INACCESSIBLE, VALUE, Observation
 from geoacs.wording import counted, listing
 
 _Numbers = dict[tuple[int, str], set[float | None]]
@@ -13,7 +13,7 @@ _Numbers = dict[tuple[int, str], set[float | None]]
 
 def brought(
     survey: Survey, files: Sequence[Returned], overwrite: bool, notes: list[str]
-) -> list[Entry]:
+) -> list[Observation]:
     """The entries to record. A conflict is left in, for `recorded` to refuse."""
     records = survey.records
     found = [(file, *new) for file in files for new in _changed(survey, file, overwrite, notes)]
@@ -41,7 +41,7 @@ def brought(
 
 def _changed(
     survey: Survey, file: Returned, overwrite: bool, notes: list[str]
-) -> Iterator[tuple[int, Entry]]:
+) -> Iterator[tuple[int, Observation]]:
     records, locate = survey.records, survey.frame.units.locate
     known: _Numbers = defaultdict(set)  # what the file has held before
     since: _Numbers = defaultdict(set)  # what the survey has held since the file went out

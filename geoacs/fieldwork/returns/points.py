@@ -14,8 +14,8 @@ from geoacs.frames import Cells, Frame
 from geoacs.frames.grid import units_holding
 from geoacs.readers.gis.layer import Layer
 from geoacs.readers.gis.points import Points, read_points
-from geoacs.readers.gis.reading import Reading
 from geoacs.readers.gis.sources import open_source
+from geoacs.readers.options import ReadOptions
 from geoacs.wording import counted
 
 
@@ -26,7 +26,7 @@ class Finds(NamedTuple):
     totals: dict[int, float]
 
 
-def read_finds(source: Any, frame: Frame, weight: str | None, reading: Reading) -> Finds:
+def read_finds(source: Any, frame: Frame, weight: str | None, reading: ReadOptions) -> Finds:
     """A point on a border goes to one unit, the same as `geoacs grid --count` gives it to."""
     if isinstance(source, list | tuple) and source:  # such as one file from each GPS
         each = [read_finds(one, frame, weight, reading) for one in dict.fromkeys(source)]
@@ -69,7 +69,7 @@ def _are_ours(source: Any, points: Points, units: Ints, frame: Frame) -> Bools:
     ours = np.zeros(len(units), bool)
     if points.what != "point":
         return ours
-    layer = open_source(source, Reading(), "points")
+    layer = open_source(source, ReadOptions(), "points")
     if not isinstance(layer, Layer) or (field := layer.find("name")) is None:
         return ours
     named = frame.units.locate(layer.table[field].to_numpy(object)[points.numbers - 1].tolist())

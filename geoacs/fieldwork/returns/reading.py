@@ -16,17 +16,17 @@ from geoacs.fieldwork.survey_file.typed import MOST_ERASED
 from geoacs.files.output import StrPath
 from geoacs.frames import Features
 from geoacs.readers.gis.layer import Layer
-from geoacs.readers.gis.reading import Reading
 from geoacs.readers.gis.sources import open_source, split
+from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables.book import Book
-from geoacs.survey import Entry, Survey
-from geoacs.survey.records import INACCESSIBLE, Remark
+from geoacs.survey import Survey
+from geoacs.survey.records import INACCESSIBLE, Observation, Remark
 from geoacs.wording import listing
 
 _LAYERS = (".gpkg", ".shp", ".geojson", ".fgb", ".gpx", ".kml")
 
 
-def read_returned(source: StrPath | pd.DataFrame, survey: Survey, reading: Reading) -> Returned:
+def read_returned(source: StrPath | pd.DataFrame, survey: Survey, reading: ReadOptions) -> Returned:
     """A sheet, a table or layer of counts, a kit or a copy of the survey."""
     path = None if isinstance(source, pd.DataFrame) else layer_file(source)
     if path is None or not (is_kit(path) or is_survey(path)):
@@ -58,7 +58,7 @@ def layer_file(source: StrPath) -> Path | None:
     return split(source)[0] if any(name.lower().endswith(_LAYERS) for name in names) else None
 
 
-def open_book(source: StrPath | pd.DataFrame, survey: Survey, reading: Reading) -> Book:
+def open_book(source: StrPath | pd.DataFrame, survey: Survey, reading: ReadOptions) -> Book:
     """A table of any kind. A layer's shapes become the columns x and y."""
     if isinstance(source, pd.DataFrame):
         return Book(_plain(source, survey), None, reading.coordinates)
@@ -99,13 +99,13 @@ def _copy(path: Path, survey: Survey) -> Returned:
     file = Returned(path.name, Stamp.of(survey)._replace(corrections=shared))
     for name, column in records.numbers.items():
         file.entries += [
-            Entry(i, name, x) for i, x in zip(ids(column), column.values(), strict=True)
+            Observation(i, name, x) for i, x in zip(ids(column), column.values(), strict=True)
         ]
     for change in records.log[shared:]:
         (unit_id,) = ids([change.unit])
-        file.handed_out.append(Entry(unit_id, change.field, change.old))
+        file.handed_out.append(Observation(unit_id, change.field, change.old))
         if change.unit not in records.numbers.get(change.field, [change.unit]):
-            file.entries.append(Entry(unit_id, change.field, None))
+            file.entries.append(Observation(unit_id, change.field, None))
     named = zip(ids(key[0] for key in records.remarks), records.remarks, strict=True)
     file.remarks = [Remark(unit_id, *key[1:]) for unit_id, key in named] + own_columns
     if len(copy.terms.extensions) > len(survey.terms.extensions):

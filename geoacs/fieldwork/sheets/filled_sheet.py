@@ -6,14 +6,23 @@ from collections.abc import Collection, Mapping
 
 from geoacs.errors import InputError
 from geoacs.fieldwork.returned import STAMP, Returned
-from geoacs.fieldwork.sheets.belonging import WAYS, stamp_of, unit_ids
+from geoacs.fieldwork.sheets.validation import WAYS, stamp_of, unit_ids
 from geoacs.readers.tables import headers
 from geoacs.readers.tables.book import Book
 from geoacs.readers.tables.numbers import is_number, yes_or_no
-from geoacs.readers.tables.page import Cell, Spoilt, is_blank, text_of
+from geoacs.readers.tables.page import Cell, InvalidCell, is_blank, text_of
 from geoacs.readers.tables.table import Table, unguarded
 from geoacs.survey import Survey
-from geoacs.survey.records import DATE, INACCESSIBLE, NOTE, OBSERVER, PRESENT, VALUE, Entry, Remark
+from geoacs.survey.records import (
+    DATE,
+    INACCESSIBLE,
+    NOTE,
+    OBSERVER,
+    PRESENT,
+    VALUE,
+    Observation,
+    Remark,
+)
 from geoacs.wording import listing
 
 # What a sheet or the survey's layer tells the crew, as against what the crew tells geoacs.
@@ -58,14 +67,16 @@ def read_table(
     file.remarks = _remarks(table, ids, texts)
     if stamp and table.has("status", "role"):  # the survey's own layer, saved as a table
         marked = zip(ids, table.cells(table.column("status")), strict=True)
-        file.handed_out = [Entry(i, INACCESSIBLE, 1.0) for i, s in marked if s == INACCESSIBLE]
+        file.handed_out = [
+            Observation(i, INACCESSIBLE, 1.0) for i, s in marked if s == INACCESSIBLE
+        ]
     file.faults = table.faults
     for note in dict.fromkeys(table.notes):
         logging.getLogger("geoacs").warning("%s", note)
     return file, ids
 
 
-def entries_in(table: Table, ids: list[str | None], fields: Mapping[str, str]) -> list[Entry]:
+def entries_in(table: Table, ids: list[str | None], fields: Mapping[str, str]) -> list[Observation]:
     """Each field from the column named for it. An id of None marks a row that is at fault."""
     columns = {
         name: table.numbers(column, yes_or_no if name in (INACCESSIBLE, PRESENT) else None).tolist()
@@ -78,7 +89,7 @@ def entries_in(table: Table, ids: list[str | None], fields: Mapping[str, str]) -
         if unit_id is None or not given:
             continue
         if unit_id.strip():
-            entries += [Entry(unit_id, name, x, table.where(i)) for name, x in given.items()]
+            entries += [Observation(unit_id, name, x, table.where(i)) for name, x in given.items()]
         else:
             table.fault(i, "the unit's id is missing; fill it in, or delete the row")
     return entries
@@ -122,7 +133,7 @@ def _remarks(table: Table, ids: list[str | None], texts: Mapping[int, str]) -> l
 
 
 def _words(cell: Cell) -> str:
-    if isinstance(cell, Spoilt):
+    if isinstance(cell, InvalidCell):
         return cell.what.removeprefix("the date or time ")
     return "" if text_of(cell) == "NA" else unguarded(text_of(cell))
 

@@ -9,7 +9,7 @@ import shapely
 
 from geoacs._arrays import Array, Bools, Floats, Ints
 from geoacs.fieldwork.returned import STAMP, Stamp
-from geoacs.fieldwork.sheets.walking import walking_order
+from geoacs.fieldwork.routes import route as route  # FORWARD
 from geoacs.frames import Cells, Frame, ground
 from geoacs.readers.tables.table import guarded
 from geoacs.survey import Survey
@@ -17,12 +17,6 @@ from geoacs.survey.records import AUX, DATE, INACCESSIBLE, NOTE, OBSERVER, PRESE
 
 _MOST_CORNERS = 8
 _SLIVER = 1e-4  # of a cell's area: less than this is rounding
-
-
-def route(survey: Survey, share: Collection[int] | None = None) -> Ints:
-    """The pending units, or those of one crew's `share`, in walking order."""
-    units = np.array(sorted(survey.progress.tasks if share is None else share), np.int64)
-    return units[walking_order(evenly_scaled(survey.frame, units))]
 
 
 def pending_table(survey: Survey, share: Collection[int] | None = None) -> pd.DataFrame:
@@ -113,14 +107,6 @@ def degrees(frame: Frame, xy: Floats) -> Floats:
     """Longitude, from -180 to 180, and latitude."""
     lon, lat = ground.lonlat(frame.crs, *xy.T) if frame.crs else xy.T
     return np.column_stack([np.where(np.abs(lon) >= 180, lon - 360 * np.sign(lon + 180), lon), lat])
-
-
-def evenly_scaled(frame: Frame, units: Ints) -> Floats:
-    """The units' centres, with a step east as long as a step north."""
-    xy = frame.units.centres(units)
-    if not (frame.crs and frame.crs.is_geographic):
-        return xy
-    return np.column_stack([xy[:, 0] * np.cos(np.radians(xy[:1, 1])), xy[:, 1]])
 
 
 def _turns(survey: Survey, units: Ints) -> list[str | None]:

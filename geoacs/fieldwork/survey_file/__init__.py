@@ -5,7 +5,7 @@ what was edited since, `views` writes the layers that people look at and type in
 the estimates. `upgrade` brings an older file to today's format.
 """
 
-from geoacs.fieldwork.survey_file.results import Estimates
+from geoacs.fieldwork.survey_file.results import StoredEstimates
 from geoacs.fieldwork.survey_file.store import (
     editing,
     is_survey,
@@ -14,4 +14,4 @@ from geoacs.fieldwork.survey_file.store import (
     write_survey,
 )
 
-__all__ = ["Estimates", "editing", "is_survey", "read_copy", "read_survey", "write_survey"]
+__all__ = ["StoredEstimates", "editing", "is_survey", "read_copy", "read_survey", "write_survey"]

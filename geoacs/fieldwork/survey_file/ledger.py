@@ -10,7 +10,8 @@ from collections.abc import Mapping
 from geoacs.errors import InputError
 from geoacs.files import geopackage
 from geoacs.frames import Frame
-from geoacs.survey import Change, Records, Survey
+from geoacs.survey import Records, Survey
+from geoacs.survey.records import Correction
 
 TABLE = "geoacs_ledger"
 _QUEUED = "wave"  # no variable can have this name
@@ -52,7 +53,7 @@ def read_ledger(db: sqlite3.Connection, planned: Survey) -> Records:
     ).fetchall()
     units = planned.frame.units.locate([row[0] for row in rows]).tolist()
     records.log = [
-        Change(unit, *row[1:]) for unit, row in zip(units, rows, strict=True) if unit >= 0
+        Correction(unit, *row[1:]) for unit, row in zip(units, rows, strict=True) if unit >= 0
     ]
     if geopackage.has_table(db, "remarks"):
         rows = db.execute(

@@ -24,7 +24,7 @@ from geoacs._version import __version__
 from geoacs.errors import InputError
 from geoacs.files import geopackage
 from geoacs.frames import Cells, Features, Frame, Units, Zones
-from geoacs.frames.mask import Mask
+from geoacs.frames.cells import Mask
 from geoacs.frames.neighbourhood import link_matrix
 from geoacs.initial import Draw
 from geoacs.survey import Records, Survey

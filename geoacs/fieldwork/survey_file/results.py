@@ -38,7 +38,7 @@ _MOST_UNITS = 5_000  # a larger sample is estimated only when that is asked for
 
 
 @dataclass(frozen=True)
-class Estimates:
+class StoredEstimates:
     """`parts` has an outline and any of the columns `PARTS` for each part of the area."""
 
     variable: str
@@ -54,7 +54,7 @@ def clear(db: sqlite3.Connection) -> None:
         geopackage.touch(db, table)
 
 
-def write(db: sqlite3.Connection, survey: Survey, estimates: Estimates) -> None:
+def write(db: sqlite3.Connection, survey: Survey, estimates: StoredEstimates) -> None:
     """Put these in place of the variable's stored estimates, and of any parts."""
     variable, table, interval = estimates.variable, estimates.table, estimates.interval
     rows = table.assign(note=stored_notes(survey, variable, table, interval.level)).reset_index()
@@ -77,7 +77,7 @@ def write(db: sqlite3.Connection, survey: Survey, estimates: Estimates) -> None:
         geopackage.touch(db, "parts")
 
 
-def refresh(path: Path, survey: Survey, given: list[Estimates]) -> None:
+def refresh(path: Path, survey: Survey, given: list[StoredEstimates]) -> None:
     """Add the estimates that are `lacking`, in a change of their own: the numbers come first."""
     if made := lacking(path, survey, given):
         with _optional(path), geopackage.transaction(path, write=True) as db:
@@ -87,7 +87,7 @@ def refresh(path: Path, survey: Survey, given: list[Estimates]) -> None:
                 write(db, survey, estimates)
 
 
-def lacking(path: Path, survey: Survey, given: list[Estimates]) -> list[Estimates]:
+def lacking(path: Path, survey: Survey, given: list[StoredEstimates]) -> list[StoredEstimates]:
     """Those of a complete survey's variables that are not `given`, as far as they can be had."""
     if not survey.complete or survey.final_size > _MOST_UNITS:
         return []
@@ -96,7 +96,7 @@ def lacking(path: Path, survey: Survey, given: list[Estimates]) -> list[Estimate
         # An InputError is such as a variable with gaps, which `estimate` names.
         with _optional(path), suppress(InputError):
             if name not in had:
-                made.append(Estimates(name, survey.estimate(variable=name), Interval()))
+                made.append(StoredEstimates(name, survey.estimate(variable=name), Interval()))
     return made
 
 

@@ -2,13 +2,13 @@
 
 import sqlite3
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from geoacs.errors import InputError, located
 from geoacs.fieldwork.survey_file import ledger, plan, results, views
-from geoacs.fieldwork.survey_file.results import Estimates as Estimates
+from geoacs.fieldwork.survey_file.results import StoredEstimates as StoredEstimates
 from geoacs.fieldwork.survey_file.typed import cells_of, take_typed
 from geoacs.fieldwork.survey_file.upgrade import upgrade
 from geoacs.files import geopackage
@@ -52,11 +52,17 @@ def is_survey(path: Path) -> bool:
 
 @contextmanager
 def editing(
-    path: StrPath, *, repair: bool = False, estimates: list[Estimates] | None = None
+    path: StrPath,
+    *,
+    repair: bool = False,
+    estimates: list[StoredEstimates] | None = None,
+    convert: Callable[[Survey], Survey] | None = None,
 ) -> Iterator[Survey]:
     """One change, whole or not at all. It stores the `estimates` in the list when it ends."""
     with geopackage.transaction(path := as_path(path), write=True) as db:
         survey, stored = _load(db, path, repair)
+        if convert is not None:
+            survey = convert(survey)
         terms = survey.terms
         yield survey
         with located(path):
@@ -71,7 +77,11 @@ def editing(
 
 
 def write_survey(
-    survey: Survey, path: StrPath, *, overwrite: bool = False, estimates: Estimates | None = None
+    survey: Survey,
+    path: StrPath,
+    *,
+    overwrite: bool = False,
+    estimates: StoredEstimates | None = None,
 ) -> None:
     path = check_output(path, overwrite, [".gpkg"])
     if path.exists() and survey.identity and _identity_of(path) == survey.identity:
@@ -116,7 +126,9 @@ def _load(db: sqlite3.Connection, path: Path, repair: bool) -> tuple[Survey, Rec
     return survey, stored
 
 
-def _save(db: sqlite3.Connection, survey: Survey, stored: Records, given: list[Estimates]) -> None:
+def _save(
+    db: sqlite3.Connection, survey: Survey, stored: Records, given: list[StoredEstimates]
+) -> None:
     ledger.write_ledger(db, survey.frame, stored, survey.records)
     views.write_layers(db, survey)
     views.write_remarks(db, survey, stored)
@@ -151,3 +163,6 @@ def _successor(path: Path, current: Records, mine: Records) -> Records:
     for key, source in mine.remarks.items():
         merged.remark(*key, source)
     return merged
+
+
+Estimates = StoredEstimates  # FORWARD

@@ -12,8 +12,17 @@ from geoacs.fieldwork.survey_file.repair import own_columns, own_rows
 from geoacs.files import geopackage
 from geoacs.files.geopackage import quoted
 from geoacs.readers.tables.numbers import yes_or_no
-from geoacs.survey import Entry, Survey, layers
-from geoacs.survey.records import AUX, DATE, INACCESSIBLE, OBSERVER, PRESENT, RANK, VALUE
+from geoacs.survey import Survey, layers
+from geoacs.survey.records import (
+    AUX,
+    DATE,
+    INACCESSIBLE,
+    OBSERVER,
+    PRESENT,
+    RANK,
+    VALUE,
+    Observation,
+)
 from geoacs.wording import counted, listing
 
 _SOURCE = "the survey's layers"
@@ -42,7 +51,7 @@ def take_typed(db: sqlite3.Connection, survey: Survey, repair: bool) -> None:
             for name, cell, old in zip(names, cells, seen[rows[fid]], strict=True):
                 try:
                     if (number := _number(cell, name, old)) != old:
-                        entries.append(Entry(rows[fid], name, number, f"layer {table}"))
+                        entries.append(Observation(rows[fid], name, number, f"layer {table}"))
                 except ValueError:
                     wanted = "yes or no" if name in (INACCESSIBLE, PRESENT) else "a number"
                     faults.append(
@@ -101,7 +110,7 @@ def _number(cell: object, name: str, old: float | None) -> float | None:
     return None if math.isnan(number) else number
 
 
-def _unless_wiped(entries: list[Entry], repair: bool) -> list[Entry]:
+def _unless_wiped(entries: list[Observation], repair: bool) -> list[Observation]:
     erased = [e for e in entries if e.number is None and e.field != INACCESSIBLE]
     ids = list(dict.fromkeys(entry.unit_id for entry in erased))
     if len(ids) <= MOST_ERASED:

@@ -36,7 +36,7 @@ _WAVE, _WAITS, _SPENT, _LOST = ";", "!", "$", "*"
 
 
 @dataclass(frozen=True)
-class Lighting:
+class KitExpressions:
     """With no `condition`, only the cells that were pending are lit."""
 
     condition: Condition | None
@@ -50,7 +50,7 @@ class Lighting:
     other_crews: bool
 
     @classmethod
-    def of(cls, survey: Survey, cells: pd.DataFrame) -> "Lighting":
+    def of(cls, survey: Survey, cells: pd.DataFrame) -> "KitExpressions":
         rule, progress = survey.design.rule, survey.progress
         condition = rule.settled_condition(survey.frame, progress.draw, progress.growth)
         return cls(

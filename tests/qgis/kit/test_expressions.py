@@ -7,7 +7,7 @@ from geopandas import GeoDataFrame
 from support import setting
 
 import geoacs
-from geoacs.fieldwork.kit import cells, lighting, write_kit
+from geoacs.fieldwork.kit import cells, expressions, write_kit
 
 _rng = np.random.default_rng(1)
 GRID = (_rng.integers(1, 9, (10, 10)) * (_rng.random((10, 10)) < 0.45)).astype(float)
@@ -127,12 +127,12 @@ def test_under_a_cap_the_kit_shows_the_effort_and_the_next_patch(crew, take):
 
 
 def test_past_the_waves_that_it_can_follow_the_kit_hides_nothing(crew, take):
-    row = np.ones((1, lighting.MOST_WAVES + 6))
+    row = np.ones((1, expressions.MOST_WAVES + 6))
     survey = planned(grid=row, n=1, plan={"initial_units": [1]}, **{"max-units": row.size})
-    for _ in range(lighting.MOST_WAVES - 1):
+    for _ in range(expressions.MOST_WAVES - 1):
         survey.record(dict.fromkeys(survey.pending, 1))
     take(survey)
-    assert counted(crew.work(answers(row))) == set(range(lighting.MOST_WAVES, row.size + 1))
+    assert counted(crew.work(answers(row))) == set(range(expressions.MOST_WAVES, row.size + 1))
     assert "record to see what is next" in crew.title(1)
 
 

@@ -13,9 +13,8 @@ from geoacs.fieldwork.returned import STAMP, Stamp
 from geoacs.frames import Cells, Frame, ground
 from geoacs.readers.tables import headers
 from geoacs.readers.tables.headers import CELL, LONLAT, XY
-from geoacs.readers.tables.locating import locate_rows, units_at
 from geoacs.readers.tables.page import Cell, Page, is_blank, text_of
-from geoacs.readers.tables.places import coordinates
+from geoacs.readers.tables.places import coordinates, locate_rows, units_at
 from geoacs.readers.tables.table import IN_ONE_COLUMN, Table
 from geoacs.survey import Survey
 from geoacs.survey.recording import wanted
