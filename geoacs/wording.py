@@ -1,7 +1,48 @@
 """Numbers and lists as messages, maps and reports write them."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+
+class Note(NamedTuple):
+    """A remark that qualifies a result. Notes stay in lists until they are printed.
+
+    Attributes
+    ----------
+    code
+        What kind of remark it is, such as ``few_finds``. Programs test this, never the text.
+    text
+        Whole sentences, for a reader.
+    """
+
+    code: str
+    text: str
+
+
+def prose(notes: Iterable[Note]) -> str:
+    """Notes as one paragraph."""
+    return " ".join(note.text for note in notes)
+
+
+def text_table(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
+    """The lines of a table: its first `left` columns flush left, and the rest flush right.
+
+    A column that is blank throughout is left out.
+
+    >>> text_table([["part", "total"], ["heath", "7"]])
+    ['part   total', 'heath      7']
+    """
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        cells = [
+            cell.ljust(width) if place < left else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+            if width
+        ]
+        lines.append("  ".join(cells).rstrip())
+    return lines
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:
@@ -13,7 +54,8 @@ def listing(items: Iterable[object], most: int = 10) -> str:
 
 def named_units(ids: Collection[object], most: int = 10) -> str:
     """``unit 3``, ``units 3, 8 and 2 more``."""
-    return f"unit{'s' * (len(ids) > 1)} {listing(ids, most)}"
+    noun = "units" if len(ids) > 1 else "unit"
+    return f"{noun} {listing(ids, most)}"
 
 
 def counted(count: int, one: str, many: str = "") -> str:
@@ -33,11 +75,15 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def ordinal(place: int) -> str:
-    ending = {1: "st", 2: "nd", 3: "rd"}.get(0 if 10 < place % 100 < 14 else place % 10, "th")
+    """``1st``, ``12th``, ``22nd``."""
+    if place % 100 in (11, 12, 13):
+        return f"{place}th"
+    ending = {1: "st", 2: "nd", 3: "rd"}.get(place % 10, "th")
     return f"{place}{ending}"
 
 
 def percent(share: float) -> str:
+    """A share as a percentage, with a decimal where it is small or nearly whole."""
     if not math.isfinite(share):
         return "–"
     if 0 < share < 0.001:

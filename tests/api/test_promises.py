@@ -1,6 +1,7 @@
 """What a release promised: its names, flags and JSON keys, and the sample that each seed draws.
 
-`data/released.json` was written at ba326d0 by the three functions below. It only ever grows.
+Each `data/released_COMMIT.json` was written at that commit by the three functions below, and is
+never changed.
 """
 
 import inspect
@@ -13,7 +14,20 @@ from support import AUX, DATA, GRID, RULES, SIZES, setting
 
 import geoacs
 
-RELEASED = json.loads((DATA / "released.json").read_text())
+RELEASES = {
+    path.stem.removeprefix("released_"): json.loads(path.read_text())
+    for path in sorted(DATA.glob("released_*.json"))
+}
+
+
+def promises(kind):
+    """Each release's promises of one kind, as the parameters `name` and `promised`."""
+    each = [
+        pytest.param(name, promised, id=f"{commit} {name}")
+        for commit, release in RELEASES.items()
+        for name, promised in release[kind].items()
+    ]
+    return pytest.mark.parametrize(("name", "promised"), each)
 
 
 def drawn(initial, rule):
@@ -59,6 +73,10 @@ def json_keys(cli):
         ["record", "plan.gpkg", "sheet.csv"],
         ["next", "plan.gpkg"],
         ["status", "plan.gpkg"],
+        ["extend", "plan.gpkg", "--n", 2],
+        ["finish", "plan.gpkg"],
+        ["change", "run.gpkg", "run.gpkg"],
+        ["advise", teal, "--budget", 20, "--jobs", 1],
         ["simulate", teal, "--n", 10, "--replicates", 10],
         ["compare", "study.toml", "--replicates", 10, "--jobs", 1],
         ["synth", "--grid", "9x9", "--seed", 1, "--out", "synth.tif"],
@@ -66,18 +84,18 @@ def json_keys(cli):
     return {command[0]: list(keys(cli.json(*command))) for command in commands}
 
 
-@pytest.mark.parametrize("pair", RELEASED["seeds"])
-def test_a_seed_draws_the_same_sample(pair):
-    for key, found in drawn(*pair.split()).items():
-        assert found == pytest.approx(RELEASED["seeds"][pair][key]), key
+@promises("seeds")
+def test_a_seed_draws_the_same_sample(name, promised):
+    for key, found in drawn(*name.split()).items():
+        assert found == pytest.approx(promised[key]), key
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_calls_keep_working(name):
-    (ordered, every), (was_ordered, was) = parameters(name), RELEASED["signatures"][name]
+@promises("signatures")
+def test_calls_keep_working(name, promised):
+    (ordered, every), (was_ordered, was) = parameters(name), promised
     own = "." in name  # a method's first parameter is its object
     assert ordered[own : len(was_ordered)] == was_ordered[own:]
-    assert set(was[own:]) - {"options"} <= set(every)
+    assert set(was[own:]) - {"options", "terms"} <= set(every)
 
 
 def test_objects_keep_their_class_and_attributes(tmp_path):
@@ -93,19 +111,48 @@ def test_objects_keep_their_class_and_attributes(tmp_path):
         "Survey": [survey, design.plan(population.frame)],
         "Simulation": [geoacs.simulate(population, design, replicates=2)],
         "Study": [geoacs.compare(study, replicates=10, jobs=1)],
+        "Advice": [geoacs.advise(population.frame, budget=20, jobs=1)],
     }
     for name, objects in made.items():
         for each in objects:
             assert isinstance(each, getattr(geoacs, name))
-            assert all(hasattr(each, attribute) for attribute in RELEASED["attributes"][name])
+            for release in RELEASES.values():
+                assert all(hasattr(each, key) for key in release["attributes"].get(name, ()))
     assert survey.design == design
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_flags_stay(command, cli):
-    assert set(RELEASED["flags"][command]) <= set(re.findall(r"--[a-z-]+", cli(command, "-h").out))
+@promises("flags")
+def test_flags_stay(name, promised, cli):
+    assert set(promised) <= set(re.findall(r"--[a-z-]+", cli(name, "-h").out))
 
 
 def test_json_keys_stay(cli):
     for command, keys in json_keys(cli).items():
-        assert set(RELEASED["json"][command]) <= set(keys), command
+        for release in RELEASES.values():
+            assert set(release["json"].get(command, ())) <= set(keys), command
+
+
+def test_the_example_design_of_bd62c5b_keeps_working():
+    """As its page on architecture printed it, imports included."""
+    from dataclasses import dataclass
+
+    import numpy as np
+
+    from geoacs.declaration import option
+    from geoacs.frames import Zones
+    from geoacs.initial.draws import Stages
+    from geoacs.initial.staged import Staged
+
+    @dataclass(frozen=True)
+    class Halves(Staged):
+        each_half: int = option("whole", "K", "Units in each half", "of the frame", default=2)
+
+        def stages(self, frame):
+            zones = Zones.from_labels(np.arange(frame.size) * 2 // frame.size)
+            return Stages(zones, np.array([self.each_half] * 2), 2)
+
+    teal = geoacs.read_population(geoacs.sample_path("teal.tif"))
+    survey = geoacs.Design(Halves(5)).run(teal, seed=1)
+    promised = RELEASES["bd62c5b"]["halves"]
+    assert survey.to_geodataframe()["unit_id"].tolist() == promised["units"]
+    assert survey.estimate().loc["ht", "total"] == pytest.approx(promised["ht"])
