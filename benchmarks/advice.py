@@ -15,9 +15,9 @@ from measuring import verdict
 import geoacs
 from geoacs import options
 from geoacs.fieldwork.sheets.walking import walking_order
-from geoacs.planning.advising.budget import Pace
-from geoacs.planning.advising.plausible import cell_width
-from geoacs.planning.advising.trials import Bench, Sketch
+from geoacs.planning.advising.evaluation import Candidate, Evaluator
+from geoacs.planning.advising.scenarios import cell_width
+from geoacs.simulation.costs import CostModel
 
 CELLS = 150
 SEARCH, CROSSING = 2, 4  # minutes to search a cell and to walk across one
@@ -58,11 +58,13 @@ def in_hours(path, population):
     frame, width = population.frame, cell_width(population.frame)
     walk = 0.75 * np.sqrt(100 * frame.size) * CROSSING
     hours = round((100 * SEARCH + walk) / 60)
-    pace = Pace(frame, SEARCH / 60, CROSSING / 60 / width)
-    random = Bench([population], pace, hours, 1).trial(Sketch.of(initial="srs"), 100, final=True)
+    rates = CostModel.in_hours(SEARCH, width * 0.06 / CROSSING, width)
+    random = Evaluator(frame, [population], rates, hours, 1).trial(
+        Candidate("srs"), 100, final=True
+    )
     srs = measured(path, random.options)[0]
     # compare prices units and not routes, and lets half of these surveys overrun.
-    costs = {"initial": hours / random.options["n"], "added": pace.per_added}
+    costs = {"initial": hours / random.options["n"], "added": rates.added}
     grown = {"initial": "balanced", "n": 40, "condition": CONDITIONS, "max-patch": [False, 8]}
     wide = best_of_study(path, [grown, SYSTEMATIC], budget=hours, costs=costs)
     walking = {"search_minutes": SEARCH, "speed": width * 0.06 / CROSSING}

@@ -7,13 +7,9 @@ from geoacs.cli.common import Result, add_options, add_overwrite
 from geoacs.files.output import check_output
 from geoacs.planning.advising import advise
 
-_PASSED = (
-    *("budget", "search_minutes", "speed", "aim"),
-    *("like", "value", "occupied", "patch_width", "seed", "jobs"),
-)
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
     add = parser.add_argument
     add(
         "area", metavar="AREA", help="a polygon grid, a raster mask, or a boundary with --cell-size"
@@ -42,12 +38,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
+    """Find the advice, and write its design if asked."""
     if args.out:
         check_output(args.out, args.overwrite, [".toml"])
-    table = options.table()
-    flags = {k: vars(args).get(k.replace("-", "_")) for k in table if table[k].group == "frame"}
-    frame = options.keywords(options.parse(flags), "frame")
-    advice = advise(args.area, **{key: vars(args)[key] for key in _PASSED}, **frame)
+    frame_flags = {
+        name: getattr(args, name.replace("-", "_"), None)
+        for name, option in options.table().items()
+        if option.group == "frame"
+    }
+    advice = advise(
+        args.area,
+        budget=args.budget,
+        search_minutes=args.search_minutes,
+        speed=args.speed,
+        aim=args.aim,
+        like=args.like,
+        value=args.value,
+        occupied=args.occupied,
+        patch_width=args.patch_width,
+        seed=args.seed,
+        jobs=args.jobs,
+        **options.keywords(options.parse(frame_flags), "frame"),
+    )
     text = repr(advice)
     if args.out:
         advice.to_file(args.out, overwrite=args.overwrite)

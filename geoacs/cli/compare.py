@@ -16,10 +16,10 @@ from geoacs.reports.study_report import write_report
 from geoacs.simulation.simulate import REPLICATES
 
 _OUTPUTS = {"out": (".csv",), "report": page.SUFFIXES, "plot": canvas.SUFFIXES}
-_PASSED = ("budget", "risk", "target_cv", "replicates", "seed", "jobs", "scheduler")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
     add = parser.add_argument
     add("study", metavar="STUDY.toml", help="the populations, designs and costs")
     add("--out", metavar="F.csv", help="write a row for each population, design and estimator")
@@ -39,13 +39,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    outputs = {key: vars(args)[key] for key in _OUTPUTS if vars(args)[key]}
+    """Carry out the study, with checkpoints, and write what is asked for."""
+    outputs = {key: getattr(args, key) for key in _OUTPUTS if getattr(args, key)}
     inputs = input_files(args.study) if any(Path(p).exists() for p in outputs.values()) else []
     for key, path in outputs.items():
         check_output(path, args.overwrite, _OUTPUTS[key], inputs)
     folder = Path(args.checkpoints or f"{args.study}.checkpoints")
     try:
-        study = compare(args.study, checkpoints=folder, **{k: vars(args)[k] for k in _PASSED})
+        study = compare(
+            args.study,
+            budget=args.budget,
+            risk=args.risk,
+            target_cv=args.target_cv,
+            replicates=args.replicates,
+            seed=args.seed,
+            jobs=args.jobs,
+            scheduler=args.scheduler,
+            checkpoints=folder,
+        )
     except KeyboardInterrupt:
         logging.getLogger("geoacs").warning("The same command will go on from where this stopped.")
         raise

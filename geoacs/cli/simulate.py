@@ -1,4 +1,4 @@
-"""geoacs simulate"""
+"""``geoacs simulate``: how one design behaves on a known population."""
 
 import argparse
 
@@ -20,6 +20,7 @@ _COSTS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
     parser.add_argument("population", metavar="POPULATION", help="a raster, polygon layer or table")
     add = parser.add_argument
     add("--replicates", type=int, metavar="R", help=f"samples to draw; default {REPLICATES}")
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
+    """Simulate the design, and print or write its figures."""
     given = given_options(args)
     if "initial-units" in given:
         raise InputError(
@@ -44,17 +46,19 @@ def run(args: argparse.Namespace) -> Result:
     design = options.build_design(given)
     if args.out:
         check_output(args.out, args.overwrite, [".csv"], inputs=[args.population])
+    rates = {name: getattr(args, f"cost_{name}") for name in _COSTS}
     found = simulate(
         read_population(args.population, **options.keywords(given, "population", "frame")),
         design,
         replicates=args.replicates,
         exact=args.exact,
         jobs=args.jobs,
-        costs={name: rate for name in _COSTS if (rate := vars(args)[f"cost_{name}"]) is not None},
+        costs={name: rate for name, rate in rates.items() if rate is not None},
         samples=args.samples,
         **options.keywords(given, "draw", "estimate"),
     )
-    data, text = found.to_dict(), repr(found)
+    data = found.to_dict()
+    text = repr(found)
     if args.out:
         table = found.estimators.reset_index() if found.samples is None else found.samples
         with new_file(args.out, args.overwrite, spare=same_heading) as draft:

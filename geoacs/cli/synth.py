@@ -24,6 +24,7 @@ _PROCESS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
     parser.add_argument("area", nargs="?", metavar="AREA", help="a boundary, grid or raster mask")
     parser.add_argument("--grid", metavar="RxC", help="a plain grid instead; default 100x100")
     parser.add_argument("--out", required=True, metavar="FILE", help=".gpkg or .tif")
@@ -36,14 +37,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
+    """Make the population, write it, and describe it."""
     out = check_output(args.out, args.overwrite, SUFFIXES, inputs=[args.area or ""])
     given = given_options(args)
     seed = settle_seed(given.get("seed"))
-    process = {key: getattr(args, key) for key in (n.replace("-", "_") for n in _PROCESS)}
-    process = {k: v for k, v in (process | {"kernel": args.kernel}).items() if v is not None}
+    keywords = [name.replace("-", "_") for name in (*_PROCESS, "kernel")]
+    process = {key: getattr(args, key) for key in keywords if getattr(args, key) is not None}
     frame_options = options.keywords(given, "frame")
     population = synthesize(args.area, grid=args.grid, seed=seed, **process, **frame_options)
-    frame, label = population.frame, population.frame.notes[-1]
+    frame = population.frame
+    label = frame.notes[-1]  # the note that says how it was made
     write_population(
         population, out, layer="synthetic_population", description=label, overwrite=args.overwrite
     )

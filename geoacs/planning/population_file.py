@@ -3,6 +3,7 @@
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -91,16 +92,18 @@ def _as_cells(frame: Frame, path: Path) -> tuple[Cells, Ints]:
     units = frame.units
     if isinstance(units, Cells):
         return units, np.arange(frame.size)
-    if lattice := units.lattice:
+    lattice = units.lattice
+    if lattice:
         areas = shapely.area(units.shapes)
         whole = np.flatnonzero(areas > areas.max() * 0.999)  # cut cells have their centres astray
+        # The affine transform, by least squares from the cells' rows and columns to their centres.
         rows, columns = units.rowcol(whole)
         terms = np.column_stack([columns + 0.5, rows + 0.5, np.ones(len(whole))])
         fit, _, rank, _ = np.linalg.lstsq(terms, units.centres(whole), rcond=None)
         if rank == 3:
             # Rounding must not make an upright grid look rotated.
             fit[np.abs(fit) < 1e-7 * np.abs(fit[:2]).max()] = 0
-            a, b, c, d, e, f = (float(f"{term:.12g}") for term in fit.T.ravel())
+            transform: Any = tuple(float(f"{term:.12g}") for term in fit.T.ravel())
             cells = lattice.cells
-            return Cells(cells.shape, (a, b, c, d, e, f), frame.crs, cells.mask), lattice.cell
+            return Cells(cells.shape, transform, frame.crs, cells.mask), lattice.cell
     raise InputError(f"{path}: these units are not the cells of a raster. Write a .gpkg instead.")

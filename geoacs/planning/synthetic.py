@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -23,10 +23,25 @@ INDIVIDUALS = 100_000_000  # placed, in the area and in the margin around it
 CENTRES = 10_000_000
 _BATCH = 1 << 19
 
-# Distances with mean 1, and the distance that only one individual in a million passes.
-KERNELS: dict[str, tuple[Callable[[np.random.Generator, int], Floats], float]] = {
-    "exponential": (lambda rng, size: rng.exponential(size=size), 13.82),
-    "gaussian": (lambda rng, size: rng.rayleigh(math.sqrt(2 / math.pi), size), 4.2),
+
+class Kernel(NamedTuple):
+    """How far individuals lie from their cluster's centre, in units of their mean distance.
+
+    Attributes
+    ----------
+    distances : callable
+        Draws so many.
+    reach : float
+        The distance that only one individual in a million passes.
+    """
+
+    distances: Callable[[np.random.Generator, int], Floats]
+    reach: float
+
+
+KERNELS = {
+    "exponential": Kernel(lambda rng, size: rng.exponential(size=size), reach=13.82),
+    "gaussian": Kernel(lambda rng, size: rng.rayleigh(math.sqrt(2 / math.pi), size), reach=4.2),
 }
 
 
@@ -44,18 +59,40 @@ def synthesize(
     seed: int | None = None,
     **frame_options: Any,
 ) -> Population:
-    """A synthetic clustered population, counted into the units of a frame.
+    """Make a synthetic clustered population, counted into the units of a frame.
 
-    The frame is `area` (a `Frame`, or whatever `read_frame` takes, with its options), or else a
-    plain `grid` of rows by columns, 100 by 100 by default. On average the area holds `clusters`
-    centres, each with `cluster_size` individuals at a mean distance `spread` (metres; one cell's
-    width by default). Centres also fall outside the area, so its edge is as dense as its middle.
+    Cluster centres also fall outside the area, so its edge is as dense as its middle.
 
-    `correlation` adds an auxiliary count around the same centres: a cluster's two counts are
-    bivariate Poisson with that correlation and means `cluster_size` and `aux_size`, and the
-    individuals that they share lie in the same place. `aux_clusters` further clusters hold the
-    auxiliary variable alone.
+    Parameters
+    ----------
+    area : Frame, or whatever `read_frame` takes, optional
+    grid : str or pair, optional
+        In place of an area, a plain grid of so many rows by columns; 100 by 100 by default.
+    clusters : float
+        The mean number of cluster centres in the area.
+    cluster_size : float
+        The mean number of individuals in a cluster.
+    spread : float, optional
+        Their mean distance from its centre, in metres; one cell's width by default.
+    kernel : {"exponential", "gaussian"}
+        How those distances are distributed.
+    correlation : float, optional
+        Adds an auxiliary count around the same centres. A cluster's two counts are bivariate
+        Poisson with this correlation, and the individuals that they share lie in the same place.
+    aux_size : float, optional
+        The mean auxiliary count of a cluster; `cluster_size` by default.
+    aux_clusters : float, optional
+        The mean number of further clusters that hold the auxiliary count alone.
+    seed : int, optional
+    **frame_options
+        Those of `read_frame`, such as ``cell_size``.
 
+    Returns
+    -------
+    Population
+
+    Examples
+    --------
     >>> population = synthesize(grid=(20, 30), clusters=4, cluster_size=40, seed=1)
     >>> population.frame.size
     600
@@ -86,7 +123,7 @@ def frame_for(area: Any, grid: object, **options: Any) -> Frame:
 
 @dataclass(frozen=True)
 class ClusterProcess:
-    """The parameters of `synthesize`, checked."""
+    """A Poisson cluster process. Its attributes are the parameters of `synthesize`, checked."""
 
     clusters: float = 5
     cluster_size: float = 50
@@ -100,7 +137,8 @@ class ClusterProcess:
         _amount(self.clusters, "clusters")
         _amount(self.cluster_size, "cluster-size")
         for name in ("spread", "correlation", "aux_size", "aux_clusters"):
-            if (given := getattr(self, name)) is not None:
+            given = getattr(self, name)
+            if given is not None:
                 _amount(given, name.replace("_", "-"), zero=name != "aux_size")
         if not isinstance(self.kernel, str) or self.kernel not in KERNELS:
             hint = suggestion(self.kernel, KERNELS)
@@ -110,7 +148,8 @@ class ClusterProcess:
                 raise InputError("--aux-size and --aux-clusters need --correlation. Give it too.")
             return
         smaller, larger = sorted([self.cluster_size, self._aux_size])
-        if self.correlation > (most := math.sqrt(smaller / larger)):
+        most = math.sqrt(smaller / larger)
+        if self.correlation > most:
             raise InputError(
                 f"With cluster sizes of {self.cluster_size:g} and {self._aux_size:g}, "
                 f"--correlation can be at most {math.floor(most * 1000) / 1000:g}. Lower it."
@@ -120,8 +159,8 @@ class ClusterProcess:
         """One realisation. A seed gives the same counts with and without an auxiliary variable."""
         plane = _Plane(frame)
         spread = plane.unit_width if self.spread is None else self.spread
-        distances, reach = KERNELS[self.kernel]
-        low, high = plane.window(reach * spread)
+        kernel = KERNELS[self.kernel]
+        low, high = plane.window(kernel.reach * spread)
         widening = float(np.prod(high - low)) / plane.area
         self._check_work(widening)
 
@@ -131,8 +170,9 @@ class ClusterProcess:
         def count(rng: np.random.Generator, around: Floats, mean: float) -> Floats:
             counts = np.zeros(frame.size)
             for origins in _repeated(around, rng.poisson(mean, len(around))):
-                steps = spread * distances(rng, len(origins))
-                steps = steps * np.exp(2j * np.pi * rng.random(len(origins)))
+                distances = spread * kernel.distances(rng, len(origins))
+                angles = 2 * np.pi * rng.random(len(origins))
+                steps = np.column_stack([distances * np.cos(angles), distances * np.sin(angles)])
                 np.add.at(counts, plane.units_at(origins + plane.offsets(steps)), 1)
             return counts
 
@@ -143,6 +183,7 @@ class ClusterProcess:
         note = f"The population is synthetic: {made}, seed {seed}."
         changes: dict[str, Any] = {"notes": (*frame.notes, note)}
         if self.correlation is not None:
+            # A bivariate Poisson pair shares a Poisson count whose mean is their covariance.
             shared = self.correlation * math.sqrt(self.cluster_size * self._aux_size)
             x = rng.binomial(y.astype(np.int64), min(shared / self.cluster_size, 1)).astype(float)
             x += count(rng, parents, max(self._aux_size - shared, 0))
@@ -220,10 +261,12 @@ class _Plane:
     def __init__(self, frame: Frame) -> None:
         way_out = "Use a coarser grid or a smaller area."
         limits.check(frame.size, limits.CELLS_IN_MEMORY, "units to populate", way_out)
-        self.units, self.study_area = frame.units, frame.study_area
+        self.units = frame.units
+        self.study_area = frame.study_area
         if isinstance(self.units, Cells):
             matrix = np.reshape(self.units.transform, (2, 3))
-            self._origin, self._to_cell = matrix[:, 2], np.linalg.inv(matrix[:, :2].T)
+            self._origin = matrix[:, 2]
+            self._to_cell = np.linalg.inv(matrix[:, :2].T)
             rows, columns = self.units.shape
             corners = np.array([[0, 0, 1], [columns, 0, 1], [0, rows, 1], [columns, rows, 1]])
             extent = corners @ matrix.T
@@ -235,7 +278,9 @@ class _Plane:
         else:
             raise InputError("A synthetic population needs a raster or polygons to live in.")
         self.area = self.study_area.area if self.study_area else float(areas.mean()) * frame.size
-        self._low, self._high = extent.min(axis=0), extent.max(axis=0)
+        self._low = extent.min(axis=0)
+        self._high = extent.max(axis=0)
+        # A small step along each axis of the map, measured on the ground, gives its scale.
         step = (self._high - self._low).min() / 1000
         near = (self._low + self._high) / 2 + step * np.array([[1, 0], [0, 0], [0, 1]])
         east, middle, north = shapely.get_coordinates(
@@ -251,8 +296,8 @@ class _Plane:
         return self._low - beyond, self._high + beyond
 
     def offsets(self, steps: Floats) -> Floats:
-        """Steps in metres, as complex numbers, in the map's own x and y."""
-        return np.asarray(np.column_stack([steps.real, steps.imag]) @ self._to_map)
+        """Steps of so many metres east and north, in the map's own x and y."""
+        return np.asarray(steps @ self._to_map)
 
     def units_at(self, xy: Floats) -> Ints:
         """The unit of each point that lies in the frame."""
@@ -269,7 +314,8 @@ class _Plane:
 
 def _repeated(rows: Floats, times: Ints) -> Iterator[Floats]:
     """``np.repeat`` in batches, so that memory does not grow with the population."""
-    ends, total = np.cumsum(times), int(times.sum())
+    ends = np.cumsum(times)
+    total = int(times.sum())
     for start in range(0, total, _BATCH):
         yield rows[np.searchsorted(ends, np.arange(start, min(start + _BATCH, total)), "right")]
 

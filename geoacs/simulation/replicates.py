@@ -23,7 +23,7 @@ from geoacs.simulation.batches.chains import Chained
 from geoacs.simulation.batches.compiled import Model, compile_setting, is_batched
 from geoacs.simulation.batches.one_by_one import Looped
 from geoacs.simulation.batches.setting import Setting
-from geoacs.simulation.costs import Costs
+from geoacs.simulation.costs import CostModel
 from geoacs.simulation.figures.sums import Estimates, Outcomes, Tally
 from geoacs.survey import Design
 from geoacs.survey.design import settle_seed
@@ -41,7 +41,7 @@ class Experiment:
     setting: Setting
     names: tuple[str, ...]
     interval: Interval
-    costs: Costs
+    costs: CostModel
     seed: int
 
     @classmethod
@@ -54,7 +54,7 @@ class Experiment:
         estimators: str | Iterable[str] | None = None,
         interval: str = METHODS[0],
         level: float = 0.95,
-        costs: Mapping[str, float] | Costs | None = None,
+        costs: Mapping[str, float] | CostModel | None = None,
     ) -> "Experiment":
         """Refuses bad input, and does no real work. By default, all but the `_rb` estimators."""
         if not isinstance(population, Population) or not isinstance(design, Design):
@@ -68,7 +68,7 @@ class Experiment:
         if estimators is not None:
             names = setting.catalogue.select(estimators)
         bounds = Interval(interval, level)
-        return cls(setting, tuple(names), bounds, Costs.parse(costs), settle_seed(seed))
+        return cls(setting, tuple(names), bounds, CostModel.parse(costs), settle_seed(seed))
 
     def __getstate__(self) -> dict[str, Any]:
         # Each worker compiles for itself.

@@ -13,10 +13,12 @@ from hypothesis import strategies as st
 import geoacs
 from geoacs import options
 from geoacs.planning.advising import search
-from geoacs.planning.advising.budget import Pace
-from geoacs.planning.advising.likeness import read_like
-from geoacs.planning.advising.plausible import Range, Span
-from geoacs.planning.advising.trials import Bench, Sketch
+from geoacs.planning.advising.evaluation import Candidate, Evaluator
+from geoacs.planning.advising.like import read_like
+from geoacs.planning.advising.routes import Routes
+from geoacs.planning.advising.scenarios import PopulationRange, Span
+from geoacs.planning.sizing import SizeSearch, slack
+from geoacs.simulation.costs import CostModel
 from geoacs.simulation.replicates import Experiment
 
 LONE = np.zeros((15, 15))
@@ -25,8 +27,8 @@ LONE[np.unravel_index(np.random.default_rng(1).choice(np.arange(0, 225, 2), 25),
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    monkeypatch.setattr(search, "_SCREENING", (200, 30))
-    monkeypatch.setattr(search, "_FINAL", (4000, 100))
+    monkeypatch.setattr(search, "ON_A_MAP", search.ON_A_MAP._replace(screening=200, final=4000))
+    monkeypatch.setattr(search, "ON_A_RANGE", search.ON_A_RANGE._replace(screening=30, final=100))
 
 
 def advise(grid, **keywords):
@@ -77,7 +79,7 @@ def test_with_no_map_the_design_is_planned_as_it_stands(cli):
 
 
 def test_the_synthetic_range_spans_what_it_says():
-    made = Range().populations(geoacs.read_frame(np.zeros((60, 60))), 1)
+    made = PopulationRange().scenarios(geoacs.read_frame(np.zeros((60, 60))), 1)
     values = np.array([guess.population.values for guess in made])
     occupied = (values > 0).mean(axis=1)
     assert (occupied.min(), occupied.max()) == pytest.approx((0.01, 0.3), rel=0.35)
@@ -89,27 +91,40 @@ def test_hours_are_priced_by_the_walk_along_a_line():
     # Ten cells 1 m apart. The crew ends its round at the east, and walks back to cell 2's patch.
     population = geoacs.read_population([[0, 0, 4, 0, 0, 0, 0, 0, 0, 0]])
     design = geoacs.Design(geoacs.SimpleRandom(2), geoacs.Cluster(max_units=9))
-    experiment, pace = Experiment.of(population, design), Pace(population.frame, 3, 0.5)
+    experiment, frame = Experiment.of(population, design), population.frame
+    evaluator = Evaluator(frame, [population], CostModel(3, 3.5, 3.5, metre=0.5), 100, 1)
     slots = np.array([[2, 9], [0, 9]])
     batch = experiment.batch(geoacs.initial.Draws(slots, order=slots))
-    assert pace.growth(batch, batch.effort()).tolist() == [2 * (3 + 0.5) + 7 * 0.5, 0]
-    assert pace.route(geoacs.SimpleRandom(10), population.frame, 1, True) == (10, 9, 9)
+    assert evaluator.growth_cost(batch, batch.effort()).tolist() == [2 * (3 + 0.5) + 7 * 0.5, 0]
+    assert Routes(frame).tour(geoacs.SimpleRandom(10), frame, 1, True) == (10, 9, 9)
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)
-@given(st.floats(3, 200), st.sampled_from([0, 0.1]), st.sampled_from([None, ">0"]))
-def test_no_design_is_given_more_than_the_budget(budget, per_metre, condition):
+@given(st.floats(3, 200), st.sampled_from([0, 0.1]), st.booleans())
+def test_no_design_is_given_more_than_the_budget(budget, per_metre, grows):
     population = geoacs.read_population(LONE)
-    bench = Bench([population], Pace(population.frame, 1, per_metre), budget, 1)
-    sketch = Sketch.of(initial="balanced")._replace(
-        share=0.7 if condition else 1, condition=condition
-    )
-    if trial := bench.trial(sketch, 50, final=False):
-        assert trial.initial.most + trial.figures.longest.max() <= budget * (1 + 1e-8)
+    costs = CostModel(1, 1 + per_metre, 1 + per_metre, metre=per_metre)
+    evaluator = Evaluator(population.frame, [population], costs, budget, 1)
+    candidate = Candidate("balanced", share=0.7, threshold=0) if grows else Candidate("balanced")
+    trial = evaluator.trial(candidate, 50, final=False)
+    if trial:
+        assert trial.expected()["most_cost"] <= budget * (1 + 1e-8)
         design = options.build_design(trial.options)
         assert (design.rule.cap or design.initial.n) <= budget * (1 + 1e-8)
     else:
         assert budget < 10
+
+
+@settings(max_examples=50, deadline=None, derandomize=True)
+@given(st.lists(st.floats(0.01, 9), min_size=1, max_size=60), st.floats(0.1, 200))
+def test_the_size_search_finds_what_trying_every_size_finds(steps, limit):
+    cost = dict(enumerate(np.cumsum(steps), 1))
+    sizes = range(1, len(steps) + 1)
+    cheap = [size for size in sizes if slack(cost[size], limit) >= 0]
+    assert SizeSearch(sizes).solve(lambda n: slack(cost[n], limit)) == max(cheap, default=None)
+    precise = [size for size in sizes if slack(1 / cost[size], 1 / limit) >= 0]
+    found = SizeSearch(sizes, for_precision=True).solve(lambda n: slack(1 / cost[n], 1 / limit))
+    assert found == min(precise, default=None)
 
 
 def test_slow_walking_buys_fewer_cells(patchy):
@@ -142,7 +157,7 @@ def test_a_pilot_survey_narrows_the_range(patchy, tmp_path):
     design.run(population, seed=1).to_file(tmp_path / "pilot.gpkg")
     found = read_like(tmp_path / "pilot.gpkg", None, population.frame, {})
     assert 0.01 < found.occupied.low < 8 / 144 < found.occupied.high < 0.15
-    assert found.width == Span(2, 4)
+    assert found.patch_width == Span(2, 4)
     assert "fit your pilot" in advise(patchy, budget=40, like=tmp_path / "pilot.gpkg").text[-1]
     with pytest.raises(geoacs.InputError, match="not complete"):
         advise(patchy, budget=40, like=design.plan(population.frame, seed=1))

@@ -11,9 +11,9 @@ from scipy import ndimage, stats
 
 import geoacs
 from geoacs import options
-from geoacs.planning.studies.choice import _verdict
-from geoacs.planning.studies.outcomes import Mean, product
-from geoacs.simulation.figures.verdict import Figure, judge
+from geoacs.planning.choice import Choice
+from geoacs.planning.studies.results import Average, product
+from geoacs.simulation.figures.verdict import NoisyValue, judge
 
 
 def study(grid, design, replicates=2000, **top):
@@ -191,13 +191,16 @@ def test_luck_does_not_make_a_useless_design_pay(patchy, replicates):
     assert ("Use --replicates 1000" in str(found[0]["warnings"])) == (replicates == 20)
 
 
-def test_the_best_of_many_has_to_clear_a_higher_bar(patchy):
-    like = type("Like", (), {"freedom": 1e9})
-    lucky, even = Figure(1.25, 0.125), Figure(1.0, 0.1)
-    assert _verdict([lucky], like)[0] == "pays"
-    assert _verdict([lucky, *[even] * 19], like)[0] == "no clear gain"
-    assert _verdict([lucky, Figure(1.2, 0), *[even] * 18], like) == ("pays", 1)
-    assert _verdict([Figure(1.02, 0)], like)[0] == "no clear gain"
+def test_the_best_of_many_has_to_clear_a_higher_bar():
+    def judged(*gains):
+        choice = Choice.judge("conventional", range(len(gains)), gains)
+        return choice.verdict, choice.best
+
+    lucky, even = NoisyValue(1.25, 0.125), NoisyValue(1.0, 0.1)
+    assert judged(lucky) == ("pays", 0)
+    assert judged(lucky, *[even] * 19) == ("no clear gain", "conventional")
+    assert judged(lucky, NoisyValue(1.2, 0), *[even] * 18) == ("pays", 1)
+    assert judged(NoisyValue(1.02, 0)) == ("no clear gain", "conventional")
 
 
 def test_errors_over_realisations_match_the_spread_of_repeated_studies():
@@ -219,7 +222,7 @@ def test_a_ratio_on_shared_realisations_has_the_jackknifes_error():
     b = a * rng.uniform(1, 2, 400)
     left_out = (a.sum() - a) / (b.sum() - b)
     expected = (a.sum() / b.sum(), stats.sem(left_out) * 399)
-    assert product((Mean(a), 1), (Mean(b), -1)) == pytest.approx(expected, rel=0.03)
+    assert product((Average(a), 1), (Average(b), -1)) == pytest.approx(expected, rel=0.03)
 
 
 def test_a_biased_estimator_never_decides_but_is_mentioned(patchy, save_raster, tmp_path):

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 import geoacs
-from geoacs.planning.studies import cluster, running
+from geoacs.planning.studies import distributed as dask_tasks
+from geoacs.planning.studies import running
 from geoacs.simulation import workers
 
 TOP = "budget = 40\nreplicates = 17000"  # more than one part to each design
@@ -62,7 +63,7 @@ def test_any_number_of_local_workers_gives_the_same_result(cli, study_file, monk
 
 def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(cli, study, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 1)
+    monkeypatch.setattr(dask_tasks, "PATIENCE_SECONDS", 1)
     alone = cli.json("compare", study, "--jobs", 1)
     local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
@@ -86,7 +87,7 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(cli, study, m
         try:
             watcher.wait_for_workers(2, timeout=240)
             with monkeypatch.context() as other:
-                other.setattr(cluster, "__version__", "0.0.0")
+                other.setattr(dask_tasks, "__version__", "0.0.0")
                 assert "Install geoacs" in cli.refusal("compare", study, "--scheduler", address)
             known = watcher.scheduler_info()["workers"]
             victim = next(where for where in known if known[where]["name"] == "victim")
@@ -105,7 +106,7 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(cli, study, m
 def test_a_scheduler_that_is_not_there_is_reported(cli, study, monkeypatch):
     pytest.importorskip("distributed")
 
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(dask_tasks, "CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -117,7 +118,7 @@ def test_a_scheduler_that_is_not_there_is_reported(cli, study, monkeypatch):
 
 def test_a_worker_with_another_version_does_no_work():
     with pytest.raises(ImportError, match=geoacs.__version__):
-        cluster._checked("0.0.0", abs, -1)
+        dask_tasks._checked("0.0.0", abs, -1)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGKILL")

@@ -185,10 +185,10 @@ VALUES = ATOMS | st.recursive(
     ATOMS, lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.just("psu"), inner)
 )
 KEYS = [
-    *((None, key) for key in description._TOP),
-    *(("population", key) for key in description._POPULATION),
-    *(("synthetic", key) for key in description._SYNTHETIC),
-    *(("design", key) for key in description._DESIGN),
+    *((None, key) for key in description._TOP_KEYS),
+    *(("population", key) for key in description._POPULATION_KEYS),
+    *(("synthetic", key) for key in description._SYNTHETIC_KEYS),
+    *(("design", key) for key in description._DESIGN_KEYS),
 ]
 
 

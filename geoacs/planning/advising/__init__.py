@@ -1,8 +1,9 @@
 """One design for an area and a budget.
 
-`plausible` makes the populations to try designs on, unless `likeness` reads one. `budget` says
-what a survey takes, and `trials` simulates designs that keep to it. `search` finds the best of
-them, and `advice` puts that into words.
+`request` leads through the steps. `scenarios` makes the populations to try designs on, from what
+`like` reads of the real one, if anything. `evaluation` sizes a design to the budget, walking
+`routes` included, and finds how it does. `search` picks the best, `words` explains it, and `advice`
+holds it all.
 """
 
 from geoacs.planning.advising.advice import Advice

@@ -1,12 +1,11 @@
-"""The design advised, and what to expect of it, in a field ecologist's words."""
+"""The design advised, and what to expect of it."""
 
 import html
 import json
-import math
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,32 +13,43 @@ import pandas as pd
 from geoacs.files.output import StrPath, new_file
 from geoacs.frames import Frame
 from geoacs.options import build_design
-from geoacs.planning.advising import words
-from geoacs.planning.advising.plausible import Guess, Range, cell_width
-from geoacs.planning.advising.search import Choice, fault
-from geoacs.planning.advising.trials import Bench, Trial
-from geoacs.planning.studies.advice import as_flags
+from geoacs.planning.advising.evaluation import Evaluator, Trial
+from geoacs.planning.advising.scenarios import Knowledge, cell_width
+from geoacs.planning.advising.search import Findings
+from geoacs.planning.advising.words import Explanation, budget_lines
+from geoacs.planning.choice import as_flags
 from geoacs.survey import Design
-
-
-class Grounds(NamedTuple):
-    """What the advice rests on. With no map, `span` is the range of synthetic populations."""
-
-    bench: Bench
-    aim: str
-    guesses: Sequence[Guess]
-    span: Range | None
-    piloted: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice:
     """One design for an area and a budget. It comes from `geoacs.advise`.
 
-    ``advice.design.plan(advice.frame)`` plans it, and `options` are the flags for ``geoacs plan``.
-    `verdict` says whether adaptive sampling "pays", shows "no clear gain" or "does not pay".
-    `budgets` has a row for half the budget, all of it and twice it, and `populations` one for each
-    population that designs were tried on.
+    Attributes
+    ----------
+    design : Design
+    frame : Frame
+        ``advice.design.plan(advice.frame)`` plans the survey.
+    options : dict
+        The same design as options of ``geoacs plan``.
+    verdict : str or None
+        Whether adaptive sampling "pays", shows "no clear gain" or "does not pay".
+    budgets : DataFrame
+        What to expect for half the budget, all of it and twice it.
+    populations : DataFrame
+        A row for each population that designs were tried on.
+    text, warnings : list of str
+        The advice in paragraphs, and what to beware of.
+
+    Examples
+    --------
+    >>> import geoacs
+    >>> teal = geoacs.sample_path("teal.tif")
+    >>> advice = geoacs.advise(teal, budget=50, like=teal)
+    >>> advice.design.plan(advice.frame, seed=1).initial_size
+    50
+    >>> advice.budgets["budget"].tolist()
+    [25.0, 50.0, 100.0]
     """
 
     design: Design
@@ -55,47 +65,48 @@ class Advice:
     @classmethod
     def of(
         cls,
-        choice: Choice,
-        others: Mapping[float, Trial | None],
-        grounds: Grounds,
-        stated: Mapping[str, Any],
+        findings: Findings,
+        evaluator: Evaluator,
+        knowledge: Knowledge,
+        aim: str,
+        frame_options: Mapping[str, Any],
     ) -> "Advice":
-        best, bench, span = choice.best, grounds.bench, grounds.span
-        trials = sorted({**others, 1.0: best}.items())
-        rows = {f: _expected(trial, bench.budget * f, stated) for f, trial in trials if trial}
-        width = cell_width(best.frame)
+        """Gather what a search found. `frame_options` are repeated in each design's options."""
+        choice = findings.choice
+        best = findings.best
+        budget = evaluator.budget
+
+        def row(trial: Trial | None, budget: float = budget) -> dict[str, Any] | None:
+            if trial is None:
+                return None
+            given = {**frame_options, **trial.options}
+            return {"budget": budget, "options": given, **trial.expected()}
+
         about = {
-            "aim": grounds.aim,
-            "budget": bench.budget,
-            "budget_unit": bench.pace.unit,
-            "seed": bench.seed,
-            "units": best.frame.size,
-            "designs_tried": choice.tried,
-            **dict(zip(("gain", "gain_error"), choice.gain or (None, None), strict=True)),
-            "expected": {k: v for k, v in rows[1.0].items() if k not in ("budget", "options")},
-            "safest": _expected(choice.safest, bench.budget, stated),
-            "conventional": _expected(choice.conventional, bench.budget, stated),
-            "adaptive": choice.adaptive and _expected(choice.adaptive, bench.budget, stated),
-            "range": span
-            and {
-                "occupied": list(span.occupied),
-                "patch_width": list(span.width.times(width)),
-                "crowding": list(span.crowding),
-                "from_pilot": grounds.piloted,
-            },
+            "aim": aim,
+            "budget": budget,
+            "budget_unit": evaluator.budget_unit,
+            "seed": evaluator.seed,
+            "units": evaluator.frame.size,
+            "designs_tried": findings.tried,
+            **choice.gain_to_dict(),
+            "expected": best.expected(),
+            "safest": row(findings.safest),
+            "conventional": row(choice.conventional),
+            "adaptive": row(choice.adaptive),
+            "range": _range(knowledge, evaluator.frame),
         }
-        populations = pd.DataFrame(_populations(choice, grounds, width))
-        said = words.Account(about, populations, choice.verdict, best.frame)
+        explanation = Explanation(findings, evaluator, knowledge, aim)
         return cls(
-            build_design(best.options),
-            best.frame,
-            rows[1.0]["options"],
-            choice.verdict,
-            pd.DataFrame(list(rows.values())),
-            populations,
-            list(said.paragraphs()),
-            list(said.warnings()),
-            about,
+            design=build_design(best.options),
+            frame=best.initial.frame,
+            options={**frame_options, **best.options},
+            verdict=choice.verdict,
+            budgets=pd.DataFrame([row(trial, own) for own, trial in findings.by_budget.items()]),
+            populations=_populations(findings, knowledge, evaluator.frame),
+            text=list(explanation.paragraphs()),
+            warnings=list(explanation.warnings()),
+            _about=about,
         )
 
     @property
@@ -105,7 +116,10 @@ class Advice:
 
     def to_dict(self) -> dict[str, Any]:
         """What ``geoacs advise --json`` prints, but with NaN for null."""
-        return {"options": self.options, "flags": self.flags, "verdict": self.verdict} | {
+        return {
+            "options": self.options,
+            "flags": self.flags,
+            "verdict": self.verdict,
             **self._about,
             "budgets": self.budgets.to_dict("records"),
             "populations": self.populations.to_dict("records"),
@@ -114,58 +128,64 @@ class Advice:
         }
 
     def to_file(self, path: StrPath, *, overwrite: bool = False) -> None:
-        """Write the design as a TOML file for ``geoacs plan --design``."""
-        lines = textwrap.wrap(self.text[1], 98, initial_indent="# ", subsequent_indent="# ")
-        lines += [f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in self.options.items()]
+        """Write the design for ``geoacs plan --design``.
+
+        Parameters
+        ----------
+        path : path
+            A ``.toml`` file.
+        overwrite : bool
+            Whether to replace an existing one.
+        """
+        _, design_in_words, *_ = self.text
+        lines = textwrap.wrap(design_in_words, 98, initial_indent="# ", subsequent_indent="# ")
+        for key, value in self.options.items():
+            lines.append(f"{key} = {json.dumps(value, ensure_ascii=False)}")
         with new_file(path, overwrite, [".toml"]) as draft:
             draft.write_text("\n".join([*lines, ""]), encoding="utf-8")
 
     def __repr__(self) -> str:
-        *first, last = (textwrap.fill(text, 100) for text in self.text)
-        table = words.budget_lines(self.budgets, self._about["budget_unit"])
+        opening, design, expectation, *reasons = (textwrap.fill(text, 100) for text in self.text)
+        table = "\n".join(budget_lines(self.budgets, self._about["budget_unit"]))
         notes = [textwrap.fill(f"Note: {text}", 100) for text in self.warnings]
-        parts = [*first[:3], "\n".join(table), *first[3:], last, *notes]
-        return "\n\n".join([*parts, f"To plan it: {self.flags}"])
+        parts = [opening, design, expectation, table, *reasons, *notes, f"To plan it: {self.flags}"]
+        return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
-def _expected(trial: Trial, budget: float, stated: Mapping[str, Any]) -> dict[str, Any]:
-    """Each figure's median over the populations, with its least and its greatest."""
-    figures, initial = trial.figures, trial.initial
-    design = build_design(trial.options)
-    each = {
-        "cv": figures.cv,
-        "finds": figures.finds,
-        "nothing_found": figures.nothing_found,
-        "cells": figures.cells,
-        "cost": initial.mean + figures.growth,
-    }
-    row: dict[str, Any] = {"budget": budget, "options": {**stated, **trial.options}}
-    for key, values in each.items():
-        low, middle, high = np.quantile(values, [0, 0.5, 1]).tolist()
-        row |= {key: middle, f"{key}_low": low, f"{key}_high": high}
-    return row | {
-        "most_cells": design.rule.cap or design.initial.most_units(trial.frame),
-        "most_cost": float(initial.most + figures.longest.max()),
+def _range(knowledge: Knowledge, frame: Frame) -> dict[str, Any] | None:
+    plausible = knowledge.range
+    if plausible is None:
+        return None
+    return {
+        "occupied": list(plausible.occupied),
+        "patch_width": list(plausible.patch_width.times(cell_width(frame))),
+        "crowding": list(plausible.crowding),
+        "from_pilot": knowledge.from_pilot,
     }
 
 
-def _populations(choice: Choice, grounds: Grounds, width: float) -> Iterator[dict[str, float]]:
-    figures, aim = choice.best.figures, grounds.aim
-    loss = fault(choice.best, aim) / choice.least
-    gain = np.full(len(loss), math.nan)
-    if choice.adaptive:
-        gain = fault(choice.conventional, aim) / fault(choice.adaptive, aim)
-    for place, guess in enumerate(grounds.guesses):
-        values = np.asarray(guess.population.values)
-        yield {
-            "occupied": float(np.mean(values > 0)),
-            "patch_width": guess.width * width,
-            "crowding": float(values[values > 0].mean()),
-            "total": float(values.sum()),
-            **{k: getattr(figures, k)[place] for k in ("cv", "finds", "nothing_found", "cells")},
-            "loss": loss[place],
-            "gain": gain[place],
-        }
+def _populations(findings: Findings, knowledge: Knowledge, frame: Frame) -> pd.DataFrame:
+    """Each population, and how the design advised does on it."""
+    rows = []
+    for scenario in knowledge.scenarios:
+        values = np.asarray(scenario.population.values)
+        rows.append(
+            {
+                "occupied": float(np.mean(values > 0)),
+                "patch_width": scenario.patch_width * cell_width(frame),
+                "crowding": float(values[values > 0].mean()),
+                "total": float(values.sum()),
+            }
+        )
+    performance = findings.best.performance
+    return pd.DataFrame(rows).assign(
+        cv=performance.cv,
+        finds=performance.finds,
+        nothing_found=performance.nothing_found,
+        cells=performance.cells,
+        loss=findings.losses,
+        gain=findings.gains,
+    )

@@ -5,17 +5,23 @@ import os
 from numbers import Real
 from typing import Any
 
-from geoacs import limits, options
+from geoacs import options
 from geoacs.errors import InputError, require_count, suggestion
 from geoacs.frames import Frame, Population
-from geoacs.planning.advising.advice import Advice, Grounds
-from geoacs.planning.advising.budget import Pace
-from geoacs.planning.advising.likeness import read_like
-from geoacs.planning.advising.plausible import Guess, Range, Span, cell_width
-from geoacs.planning.advising.search import AIMS, STEPS, Search
-from geoacs.planning.advising.trials import Bench
-from geoacs.planning.studies.comparison import notes_once
+from geoacs.planning.advising.advice import Advice
+from geoacs.planning.advising.evaluation import Evaluator
+from geoacs.planning.advising.like import read_like
+from geoacs.planning.advising.scenarios import (
+    Knowledge,
+    PopulationRange,
+    Scenario,
+    Span,
+    cell_width,
+)
+from geoacs.planning.advising.search import AIMS, STEPS, DesignSearch
+from geoacs.planning.choice import notes_once
 from geoacs.planning.synthetic import frame_for
+from geoacs.simulation.costs import CostModel
 from geoacs.simulation.progress import progress
 from geoacs.simulation.workers import settle_jobs
 
@@ -37,16 +43,40 @@ def advise(
     jobs: int | None = None,
     **frame_options: Any,
 ) -> Advice:
-    """The one design to take to the field, sized so that it cannot overrun.
+    """Find the one design to take to the field, sized so that it cannot overrun.
 
-    `area` is a `Frame`, or whatever `read_frame` takes, with its options. The `budget` is in cells;
-    or in hours, given the `search_minutes` of a cell and the walking `speed` in km/h. The `aim` is
-    "precision", or "finds" for the most individuals.
+    Parameters
+    ----------
+    area : Frame, or whatever `read_frame` takes
+    budget : float
+        In cells; or in hours, if the next two are given.
+    search_minutes : float, optional
+        The time to search one cell.
+    speed : float, optional
+        Walking speed in a straight line, in km/h.
+    aim : {"precision", "finds"}
+        The most precise total, or the most individuals counted.
+    like : path, Population, GeoDataFrame, array or Survey, optional
+        A map or points of a population like this one, or a finished pilot survey. Without it,
+        designs are tried on a range of synthetic populations.
+    value : str, optional
+        The field or band of `like` that holds the counts.
+    occupied : float or pair, optional
+        Narrows the range: the percentage of cells that hold any.
+    patch_width : float or pair, optional
+        Narrows the range: metres across a patch.
+    seed : int
+    jobs : int, optional
+        Processes to use; by default one for each core.
+    **frame_options
+        Those of `read_frame`, such as ``cell_size``.
 
-    `like` is a map or points, with `value` as its field of counts, or a finished pilot survey.
-    Without it, designs are tried on a range of synthetic populations. Narrow that with `occupied`,
-    the percentage of cells that hold any, and `patch_width` in metres: each a number or a pair.
+    Returns
+    -------
+    Advice
 
+    Examples
+    --------
     >>> import geoacs
     >>> teal = geoacs.sample_path("teal.tif")
     >>> advise(teal, budget=50, like=teal).flags
@@ -60,41 +90,41 @@ def advise(
         raise InputError("Give --like, or --occupied and --patch-width, but not both.")
     if like is None and value is not None:
         raise InputError("--value is the field of --like that holds the counts. Give --like too.")
-    budget, seed = _positive(budget, "budget", "150"), require_count(seed, "seed", least=0)
+    budget = _positive(budget, "budget", "150")
+    seed = require_count(seed, "seed", least=0)
     stated = {key: given for key, given in frame_options.items() if given is not None}
     jobs = settle_jobs(jobs)
     with notes_once():
         frame = frame_for(area, None, **stated)
-        pace = _pace(frame, search_minutes, speed)
+        costs = _cost_model(frame, search_minutes, speed)
         if like is None:
-            found: Population | Range = _range(frame, occupied, patch_width)
+            known: Population | PopulationRange = _stated_range(frame, occupied, patch_width)
         else:
-            found = read_like(like, value, frame, stated)
-    mapped = not isinstance(found, Range)
+            known = read_like(like, value, frame, stated)
     with progress(STEPS, "steps", shorten=_SHORTEN) as advance:
-        guesses = _guesses(found, frame, seed) if isinstance(found, Range) else [Guess(found)]
-        bench = Bench([guess.population for guess in guesses], pace, budget, seed)
-        search = Search(bench, aim, mapped, jobs, advance)
-        choice = search.choose()
-        others = {
-            factor: search.scaled(choice.best.sketch, factor, until)
-            for factor, until in ((0.5, 95), (2.0, STEPS))
-        }
-    span = found if isinstance(found, Range) else None
-    grounds = Grounds(bench, aim, guesses, span, piloted=like is not None and not mapped)
-    return Advice.of(choice, others, grounds, _as_flags(stated))
+        if isinstance(known, PopulationRange):
+            knowledge = Knowledge(known.scenarios(frame, seed), known, from_pilot=like is not None)
+        else:
+            knowledge = Knowledge([Scenario(known)])
+        populations = [scenario.population for scenario in knowledge.scenarios]
+        evaluator = Evaluator(frame, populations, costs, budget, seed)
+        findings = DesignSearch(evaluator, aim, knowledge.range is None, jobs, advance).run()
+    return Advice.of(findings, evaluator, knowledge, aim, _stateable(stated))
 
 
-def _pace(frame: Frame, minutes: float | None, speed: float | None) -> Pace:
+def _cost_model(frame: Frame, minutes: float | None, speed: float | None) -> CostModel:
     if minutes is None:
-        return Pace(frame)
+        return CostModel()
     if not cell_width(frame) > 0:
         raise InputError("Walking needs cells on a map. Give the budget in cells instead.")
-    per_cell = _positive(minutes, "search-minutes", "20") / 60
-    return Pace(frame, per_cell, 1 / (1000 * _positive(speed, "speed", "2.5 for 2.5 km/h")))
+    return CostModel.in_hours(
+        _positive(minutes, "search-minutes", "20"),
+        _positive(speed, "speed", "2.5 for 2.5 km/h"),
+        cell_width(frame),
+    )
 
 
-def _range(frame: Frame, occupied: Any, patch_width: Any) -> Range:
+def _stated_range(frame: Frame, occupied: Any, patch_width: Any) -> PopulationRange:
     if not cell_width(frame) > 0:
         raise InputError("These units have no area for patches to lie in. Give a map with --like.")
     given = {}
@@ -104,16 +134,8 @@ def _range(frame: Frame, occupied: Any, patch_width: Any) -> Range:
     if patch_width is not None:
         example = "metres, such as 200, or a range such as 100-400"
         cells = Span.parse(patch_width, "patch-width", example).times(1 / cell_width(frame))
-        given["width"] = Span(max(cells.low, 0.1), max(cells.high, 0.1))
-    return Range(**given)
-
-
-def _guesses(span: Range, frame: Frame, seed: int) -> list[Guess]:
-    way_out = "Use larger cells, or a part of the area."
-    limits.check(frame.size, limits.CELLS_IN_MEMORY // 18, "cells for advice with no map", way_out)
-    if not (guesses := span.populations(frame, seed)):
-        raise InputError("No synthetic population fits in this area. Give a map with --like.")
-    return guesses
+        given["patch_width"] = Span(max(cells.low, 0.1), max(cells.high, 0.1))
+    return PopulationRange(**given)
 
 
 def _positive(given: object, flag: str, example: str) -> float:
@@ -123,7 +145,7 @@ def _positive(given: object, flag: str, example: str) -> float:
     return number
 
 
-def _as_flags(stated: dict[str, Any]) -> dict[str, Any]:
+def _stateable(stated: dict[str, Any]) -> dict[str, Any]:
     """The frame's options that a command line could state: not arrays, tables or graphs."""
     plain = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in stated.items()}
     return options.parse({k: v for k, v in plain.items() if isinstance(v, str | int | float)})

@@ -1,13 +1,14 @@
 """Finding the design whose worst loss over the populations is smallest.
 
-A design's loss on a population is its squared error, or its shortfall in finds, as a multiple of
-that of the best design for that population. Designs are screened with few replicates, and the
-finalists are judged on fresh ones.
+A design's *score* on a population is what the aim wants small: its squared error, or 1 / finds. Its
+*loss* is that as a multiple of the best score on that population. Designs are screened with few
+replicates, and the finalists are judged on fresh ones.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,176 +16,280 @@ import numpy as np
 
 from geoacs._arrays import Floats
 from geoacs.errors import InputError
-from geoacs.planning.advising.trials import Bench, Sketch, Trial
-from geoacs.simulation.figures.verdict import PAYS, Figure, verdict
+from geoacs.planning.advising.evaluation import Candidate, Evaluator, Trial
+from geoacs.planning.choice import Choice
+from geoacs.simulation.figures.verdict import PAYS, NoisyValue, verdict
 from geoacs.simulation.workers import in_order
 
 AIMS = ("precision", "finds")
 STEPS = 100  # of the progress bar
 _SHARES = {"precision": (0.45, 0.65, 0.85), "finds": (0.2, 0.4, 0.65)}
 _LARGEST_SHARE = 0.9  # beyond it a design hardly grows, and is no fair trial of growth
-# Replicates for each population: on one map, and on each of a range.
-_SCREENING, _FINAL = (1000, 200), (8000, 1000)
 _NEGLIGIBLE_CV = 0.005
 
 
-class Choice(NamedTuple):
-    """The best design of each kind, and the `gain` of the `adaptive` one."""
+class Thoroughness(NamedTuple):
+    """How hard a search looks.
 
+    Attributes
+    ----------
+    screening, final : int
+        Replicates on each population, for every candidate and for the finalists.
+    rounds : int
+        How often the neighbours of the leading candidates are tried.
+    leaders, finalists : int
+        How many lead, and how many adaptive designs reach the final.
+    quantiles : tuple of float
+        Those of the occupied cells' counts that are tried as thresholds.
+    """
+
+    screening: int
+    final: int
+    rounds: int
+    leaders: int
+    finalists: int
+    quantiles: tuple[float, ...]
+
+
+ON_A_MAP = Thoroughness(
+    1000, 8000, rounds=2, leaders=3, finalists=3, quantiles=(0.4, 0.6, 0.75, 0.9)
+)
+ON_A_RANGE = Thoroughness(200, 1000, rounds=1, leaders=1, finalists=2, quantiles=(0.6, 0.9))
+
+
+class Findings(NamedTuple):
+    """What a search found.
+
+    Attributes
+    ----------
+    choice : Choice
+    best : Trial
+        The design to advise.
+    safest : Trial
+        The balanced sample, which owes nothing to luck.
+    by_budget : dict
+        The `best` kind of design on half the budget, all of it and twice it, where it fits.
+    losses : array
+        The loss of the `best` on each population.
+    gains : array
+        The efficiency of the adaptive design against the conventional one, on each.
+    tried : int
+        How many designs were tried.
+    """
+
+    choice: Choice[Trial]
+    best: Trial
     safest: Trial
-    conventional: Trial
-    adaptive: Trial | None
-    verdict: str | None
-    gain: Figure | None
-    least: Floats  # of `fault` on each population
+    by_budget: dict[float, Trial]
+    losses: Floats
+    gains: Floats
     tried: int
 
-    @property
-    def best(self) -> Trial:
-        return self.adaptive if self.adaptive and self.verdict == PAYS else self.conventional
 
+class DesignSearch:
+    """The search for the design to advise.
 
-def fault(trial: Trial, aim: str) -> Floats:
-    """On each population, what the aim wants small."""
-    figures = trial.figures
-    return np.asarray(
-        1 / figures.finds.clip(1e-9) if aim == "finds" else figures.cv**2 + _NEGLIGIBLE_CV**2
-    )
-
-
-class Search:
-    """`mapped` says that the one population is a real map, on which luck can be seen."""
+    Parameters
+    ----------
+    evaluator : Evaluator
+    aim : {"precision", "finds"}
+    mapped : bool
+        Whether the one population is a real map, on which a design's luck can be seen.
+    jobs : int
+        Processes to use.
+    advance : callable
+        Moves the progress bar on by so many of its `STEPS`.
+    """
 
     def __init__(
-        self, bench: Bench, aim: str, mapped: bool, jobs: int, advance: Callable[[int], object]
+        self,
+        evaluator: Evaluator,
+        aim: str,
+        mapped: bool,
+        jobs: int,
+        advance: Callable[[int], object],
     ) -> None:
-        self._bench, self._aim, self._mapped = bench, aim, mapped
-        self._jobs, self._advance, self._done = jobs, advance, 0
-        self._screened: dict[Sketch, Trial | None] = {}
-        self._least = np.full(len(bench.populations), math.inf)
+        self._evaluator = evaluator
+        self._aim = aim
+        self._mapped = mapped
+        self._thoroughness = ON_A_MAP if mapped else ON_A_RANGE
+        self._jobs = jobs
+        self._advance = advance
+        self._steps_done = 0
+        self._screened: dict[Candidate, Trial | None] = {}
+        self._best_scores = np.full(len(evaluator.populations), math.inf)
 
-    def choose(self) -> Choice:
-        bench = self._bench
-        conventional = self._screen(self._conventional(), 10)
-        if not conventional:
+    def run(self) -> Findings:
+        """Screen the candidates, judge the finalists, and try the winner on other budgets."""
+        evaluator = self._evaluator
+        screened = self._screen(self._conventional_candidates(), until=10)
+        if not screened:
             raise InputError(
-                f"A budget of {bench.budget:g} {bench.pace.unit} is too small for a survey with a "
-                "standard error, which needs two cells, in each stratum if there are any. Raise it."
+                f"A budget of {evaluator.budget:g} {evaluator.budget_unit} is too small for a "
+                "survey with a standard error, which needs two cells, in each stratum if there are "
+                "any. Raise it."
             )
-        finalists = (
-            self._adaptive(conventional[0].sketch) if conventional[0].figures.cv.any() else []
+        safest = screened[0]
+        is_census = not safest.performance.cv.any()
+        finalists = [] if is_census else self._adaptive_finalists(safest.candidate)
+        leader = min(screened, key=self._worst_loss)
+        plain = self._final([safest, leader], until=78) or [safest]
+        safest, leader = plain[0], plain[-1]
+        adaptive = self._final(finalists, until=92)
+        if self._mapped:  # the finalists' scores replace the lucky ones of the screening
+            self._best_scores[:] = math.inf
+        self._note_scores([*plain, *adaptive])
+
+        # Another conventional design has to be clearly better than the safest.
+        conventional = leader if verdict(self._gain(leader, safest)) == PAYS else safest
+        choice = Choice(conventional)
+        gains = np.full(len(evaluator.populations), math.nan)
+        if adaptive:
+            grown = min(adaptive, key=self._worst_loss)
+            gain = self._gain(grown, conventional)
+            choice = Choice.judge(conventional, [grown], [gain], among=len(adaptive))
+            gains = self._scores(conventional) / self._scores(grown)
+        best = choice.best or conventional
+        tried = len([trial for trial in self._screened.values() if trial])
+        return Findings(
+            choice, best, safest, self._by_budget(best), self._losses(best), gains, tried
         )
-        tried = sum(trial is not None for trial in self._screened.values())
-        # The first conventional design is the safest, so another has to be clearly better.
-        safest, other = conventional[0], min(conventional, key=self._worst)
-        plain = self._finals(dict.fromkeys([safest.sketch, other.sketch]), 78) or [safest]
-        safest, other = plain[0], plain[-1]
-        adaptive = self._finals([trial.sketch for trial in finalists], 92)
-        if self._mapped:
-            self._least[:] = math.inf
-        for trial in (safest, other, *adaptive):
-            self._least = np.minimum(self._least, fault(trial, self._aim))
-        usual = other if verdict(self._gain(other, safest)) == PAYS else safest
-        if not (best := min(adaptive, key=self._worst, default=None)):
-            return Choice(safest, usual, None, None, None, self._least, tried)
-        gain = self._gain(best, usual)
-        return Choice(safest, usual, best, verdict(gain, len(adaptive)), gain, self._least, tried)
 
-    def scaled(self, sketch: Sketch, factor: float, until: int) -> Trial | None:
-        """The same kind of design on another budget."""
-        bench = self._bench
-        other = Bench(bench.populations, bench.pace, bench.budget * factor, bench.seed)
-        trial = other.trial(sketch, _FINAL[not self._mapped] // 4, final=True)
-        self._reach(until)
-        return trial
-
-    def _conventional(self) -> list[Sketch]:
-        pace, sketches = self._bench.pace, [Sketch.of(initial="balanced")]
-        if pace.frame.strata:  # the others would ignore them
-            return sketches
-        sketches.append(Sketch.of(initial="srs"))
+    def _conventional_candidates(self) -> list[Candidate]:
+        """The safest first."""
+        frame = self._evaluator.frame
+        candidates = [Candidate("balanced")]
+        if frame.strata:  # the others would ignore them
+            return candidates
+        candidates.append(Candidate("srs"))
         # With no map, nobody knows how a regular pattern will meet the population's own.
         if self._mapped:
-            sketches += [Sketch.of(initial="systematic", m=m) for m in range(2, 7)]
-        if pace.frame.psu:
-            sketches.append(Sketch.of(initial="strips"))
-        elif pace.per_metre:
-            sketches += [Sketch.of(initial="strips", psu=f"1x{cells}") for cells in (2, 5, 12)]
-        return sketches
+            candidates += [Candidate("systematic", starts=starts) for starts in range(2, 7)]
+        if frame.psu:
+            candidates.append(Candidate("strips"))
+        elif self._evaluator.costs.metre:
+            candidates += [Candidate("strips", strip_cells=cells) for cells in (2, 5, 12)]
+        return candidates
 
-    def _adaptive(self, start: Sketch) -> list[Trial]:
-        """The finalists: from a coarse grid of sizes and conditions, and then around its best."""
-        grid = itertools.product(_SHARES[self._aim], self._conditions())
-        found = self._screen([start._replace(share=s, condition=c) for s, c in grid], 45)
-        for until in (60, 72) if self._mapped else (72,):
-            leaders = sorted(found, key=self._worst)[: 3 if self._mapped else 1]
-            found += self._screen([near for t in leaders for near in self._near(t.sketch)], until)
-        return sorted(found, key=self._worst)[: 3 if self._mapped else 2]
+    def _adaptive_finalists(self, start: Candidate) -> list[Trial]:
+        """From a coarse grid of sizes and thresholds, and then from around its best."""
+        thoroughness = self._thoroughness
+        grid = [
+            replace(start, share=share, threshold=threshold)
+            for share, threshold in itertools.product(_SHARES[self._aim], self._thresholds())
+        ]
+        found = self._screen(grid, until=45)
+        for rounds_left in reversed(range(thoroughness.rounds)):
+            nearby = []
+            for leader in sorted(found, key=self._worst_loss)[: thoroughness.leaders]:
+                nearby += self._neighbours(leader.candidate)
+            found += self._screen(nearby, until=72 - 12 * rounds_left)
+        return sorted(found, key=self._worst_loss)[: thoroughness.finalists]
 
-    def _near(self, sketch: Sketch) -> list[Sketch]:
-        shares = [round(sketch.share + step, 2) for step in (-0.1, 0.05)]
-        near = [sketch._replace(share=s) for s in shares if 0.1 <= s <= _LARGEST_SHARE]
-        near += [sketch._replace(patch=patch) for patch in (0.05, 0.2)]
-        if not self._bench.pace.frame.strata:
-            near.append(sketch._replace(start=Sketch.of(initial="srs").start))
-        return near
+    def _neighbours(self, candidate: Candidate) -> list[Candidate]:
+        """The candidates that differ from this one in one respect."""
+        shares = [round(candidate.share + step, 2) for step in (-0.1, 0.05)]
+        nearby = [replace(candidate, share=s) for s in shares if 0.1 <= s <= _LARGEST_SHARE]
+        nearby += [replace(candidate, patch_share=share) for share in (0.05, 0.2)]
+        if not self._evaluator.frame.strata:
+            nearby.append(replace(candidate, initial="srs"))
+        return nearby
 
-    def _conditions(self) -> list[str]:
-        """Any find, or one of the larger counts."""
-        held = [v[v > 0] for v in (np.asarray(each.values) for each in self._bench.populations)]
-        shares = (0.4, 0.6, 0.75, 0.9) if self._mapped else (0.6, 0.9)
-        levels = np.median([np.quantile(v, shares, method="lower") for v in held], axis=0)
-        least = min(values.min() for values in held)
-        if all((values % 1 == 0).all() for values in held):
-            levels = np.ceil(np.r_[[2] * self._mapped, levels])
-        return [">0", *dict.fromkeys(f">={level:.3g}" for level in levels if level > least)]
+    def _thresholds(self) -> list[float]:
+        """Any find, and some of the larger counts."""
+        occupied = []
+        for population in self._evaluator.populations:
+            values = np.asarray(population.values)
+            occupied.append(values[values > 0])
+        quantiles = self._thoroughness.quantiles
+        levels = np.median([np.quantile(v, quantiles, method="lower") for v in occupied], axis=0)
+        counts = np.concatenate(occupied)
+        if (counts % 1 == 0).all():
+            levels = np.ceil([2, *levels] if self._mapped else levels)
+        rounded = [float(f"{level:.3g}") for level in levels if level > counts.min()]
+        return [0, *dict.fromkeys(rounded)]
 
-    def _screen(self, sketches: Iterable[Sketch], until: int) -> list[Trial]:
-        new = [sketch for sketch in dict.fromkeys(sketches) if sketch not in self._screened]
-        self._screened |= dict(zip(new, self._run(new, False, until), strict=True))
-        trials = _real(self._screened[sketch] for sketch in new)
-        for trial in trials:
-            self._least = np.minimum(self._least, fault(trial, self._aim))
-        return trials
+    def _by_budget(self, best: Trial) -> dict[float, Trial]:
+        budget = self._evaluator.budget
+        trials = {budget: best}
+        for factor, until in ((0.5, 96), (2, STEPS)):
+            other = replace(self._evaluator, budget=budget * factor)
+            trial = other.trial(best.candidate, self._thoroughness.final // 4, final=True)
+            if trial:
+                trials[other.budget] = trial
+            self._reach(until)
+        return dict(sorted(trials.items()))
 
-    def _finals(self, sketches: Iterable[Sketch], until: int) -> list[Trial]:
-        return _real(self._run(list(sketches), True, until))
+    def _screen(self, candidates: Iterable[Candidate], until: int) -> list[Trial]:
+        """Try those that are new, with few replicates."""
+        new = [each for each in dict.fromkeys(candidates) if each not in self._screened]
+        trials = self._try(new, final=False, until=until)
+        self._screened.update(zip(new, trials, strict=True))
+        contenders = _contenders(trials)
+        self._note_scores(contenders)
+        return contenders
 
-    def _run(self, sketches: Sequence[Sketch], final: bool, until: int) -> list[Trial | None]:
-        start, trials = self._done, []
-        replicates = (_FINAL if final else _SCREENING)[not self._mapped]
-        work = partial(self._bench.trial, replicates=replicates, final=final)
-        for trial in in_order(work, sketches, self._jobs):
+    def _final(self, trials: Iterable[Trial], until: int) -> list[Trial]:
+        """Try them again, with many fresh replicates."""
+        candidates = list(dict.fromkeys(trial.candidate for trial in trials))
+        return _contenders(self._try(candidates, final=True, until=until))
+
+    def _try(self, candidates: Sequence[Candidate], final: bool, until: int) -> list[Trial | None]:
+        """`until` is the step of the progress bar that is reached when they are done."""
+        replicates = self._thoroughness.final if final else self._thoroughness.screening
+        work = partial(self._evaluator.trial, replicates=replicates, final=final)
+        start = self._steps_done
+        trials = []
+        for trial in in_order(work, candidates, self._jobs):
             trials.append(trial)
-            self._reach(start + (until - start) * len(trials) // len(sketches))
+            self._reach(start + (until - start) * len(trials) // len(candidates))
         return trials
 
     def _reach(self, steps: int) -> None:
-        self._advance(steps - self._done)
-        self._done = steps
+        self._advance(steps - self._steps_done)
+        self._steps_done = steps
 
-    def _worst(self, trial: Trial) -> float:
-        return float((fault(trial, self._aim) / self._least).max())
+    def _scores(self, trial: Trial) -> Floats:
+        if self._aim == "finds":
+            return np.asarray(1 / trial.performance.finds.clip(1e-9))
+        return np.asarray(trial.performance.cv**2 + _NEGLIGIBLE_CV**2)
 
-    def _gain(self, trial: Trial, rival: Trial) -> Figure:
-        """In the worst loss; or over the whole range, if that is less.
+    def _score_errors(self, trial: Trial) -> Floats:
+        """The relative Monte Carlo error of each score."""
+        performance = trial.performance
+        return np.asarray(
+            performance.finds_error if self._aim == "finds" else performance.mse_error
+        )
+
+    def _note_scores(self, trials: Iterable[Trial]) -> None:
+        for trial in trials:
+            self._best_scores = np.minimum(self._best_scores, self._scores(trial))
+
+    def _losses(self, trial: Trial) -> Floats:
+        return self._scores(trial) / self._best_scores
+
+    def _worst_loss(self, trial: Trial) -> float:
+        return float(self._losses(trial).max())
+
+    def _gain(self, trial: Trial, rival: Trial) -> NoisyValue:
+        """The rival's worst loss over the trial's; or their geometric means' ratio, if that is less.
 
         A design that only hedges against one extreme, and loses everywhere else, gains nothing.
         """
-        key = "finds_error" if self._aim == "finds" else "mse_error"
-        errors = [getattr(each.figures, key) for each in (trial, rival)]
-        own, other = (fault(each, self._aim) / self._least for each in (trial, rival))
-        gains = [
-            (
-                other.max() / own.max(),
-                math.hypot(errors[0][own.argmax()], errors[1][other.argmax()]),
-            ),
-            (np.exp(np.log(other / own).mean()), np.linalg.norm(errors) / len(own)),
-        ]
-        gain, error = min(gains)
-        return Figure(float(gain), float(gain * error))
+        losses = self._losses(trial)
+        errors = self._score_errors(trial)
+        rival_losses = self._losses(rival)
+        rival_errors = self._score_errors(rival)
+        at_worst = rival_losses.max() / losses.max()
+        overall = np.exp(np.log(rival_losses / losses).mean())
+        if at_worst <= overall:
+            error = math.hypot(errors[losses.argmax()], rival_errors[rival_losses.argmax()])
+            return NoisyValue(float(at_worst), float(at_worst * error))
+        error = float(np.linalg.norm([errors, rival_errors])) / len(losses)
+        return NoisyValue(float(overall), float(overall * error))
 
 
-def _real(trials: Iterable[Trial | None]) -> list[Trial]:
-    """Those that fit, less any adaptive design that never grew."""
-    return [t for t in trials if t and (t.sketch.condition is None or t.figures.added.any())]
+def _contenders(trials: Iterable[Trial | None]) -> list[Trial]:
+    """Those that fit the budget, less any adaptive design that never grew."""
+    fitting = [trial for trial in trials if trial]
+    return [each for each in fitting if not each.candidate.grows or each.performance.added.any()]

@@ -1,14 +1,16 @@
-"""The advice as sentences and a small table."""
+"""The advice as sentences and a small table, in a field ecologist's words."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from geoacs.frames import Frame
-from geoacs.planning.advising.plausible import Span
+from geoacs.planning.advising.evaluation import Evaluator, Trial
+from geoacs.planning.advising.scenarios import Knowledge, cell_width
+from geoacs.planning.advising.search import Findings
 from geoacs.simulation.figures.verdict import LOSES, PAYS, TIE, WORTHWHILE
-from geoacs.wording import counted, number, percent
+from geoacs.wording import counted, number, percent, text_table
 
 _OPENINGS = {
     PAYS: "Adaptive sampling pays here.",
@@ -16,7 +18,7 @@ _OPENINGS = {
     LOSES: "Do not adapt: adaptive sampling does not pay here.",
     None: "Do not adapt: this budget leaves adaptive sampling nothing to add.",
 }
-_STARTS = {
+_INITIAL_SAMPLES = {
     "balanced": "{n:,} cells spread evenly over the area",
     "srs": "{n:,} cells chosen at random",
     "systematic": "a regular pattern of up to {n:,} cells, from {m} random starts",
@@ -24,158 +26,177 @@ _STARTS = {
 }
 
 
-class Account(NamedTuple):
-    """`about` is most of `Advice.to_dict`."""
+class Explanation(NamedTuple):
+    """Puts the `findings` of a search into words, with what they rest on."""
 
-    about: Mapping[str, Any]
-    populations: pd.DataFrame
-    verdict: str | None
-    frame: Frame
-
-    @property
-    def best(self) -> Mapping[str, Any]:
-        return self.about["adaptive" if self.verdict == PAYS else "conventional"]  # type: ignore[no-any-return]
+    findings: Findings
+    evaluator: Evaluator
+    knowledge: Knowledge
+    aim: str
 
     def paragraphs(self) -> Iterator[str]:
-        yield _OPENINGS[self.verdict]
-        yield f"{design_words(self.best['options'])} {self._limit()}"
+        """The verdict, the design, what to expect of it, and then the reasons."""
+        choice = self.findings.choice
+        yield _OPENINGS[choice.verdict]
+        yield f"{_instructions(self.findings.best)} {self._limit()}"
         yield self._expectation()
-        if self.verdict:
-            yield self._rival()
+        if choice.adaptive and choice.conventional:
+            yield self._rival(choice.conventional if choice.verdict == PAYS else choice.adaptive)
         yield self._grounds()
 
     def warnings(self) -> Iterator[str]:
-        best, given, safe = self.best, self.best["options"], self.about["safest"]
-        if best["cv"] > 0.5 and self.about["aim"] == "precision":
+        """What to beware of."""
+        best = self.findings.best
+        safest = self.findings.safest
+        if best.expected()["cv"] > 0.5 and self.aim == "precision":
             yield "With an error that large a survey says little about the total. It needs more."
-        if given["initial"] == "systematic":
+        if best.candidate.initial == "systematic":
             yield (
                 "A regular pattern owes part of its precision to how its spacing happens to meet "
                 "this map's patches. It also gives a wide interval, as it has few starts. If the "
-                f"patches may have moved, {brief(safe['options'])} are safer (--initial "
-                f"{safe['options']['initial']}), with a standard error of {_share(safe['cv'])}."
+                f"patches may have moved, {_brief(safest)} are safer (--initial "
+                f"{safest.candidate.initial}), with a standard error of "
+                f"{_share(safest.expected()['cv'])}."
             )
-        if self.about["budget_unit"] == "hours":
+        if self.evaluator.budget_unit == "hours":
             yield (
                 "Walks are straight lines from cell to cell, with no trips to camp. Allow for the "
                 "ground in --speed. If time runs out all the same, geoacs finish ends the survey."
             )
-            if self.frame.crs is None:
+            if self.evaluator.frame.crs is None:
                 yield "The area has no coordinate system, so its map units are taken as metres."
 
     def _limit(self) -> str:
-        best = self.best
-        cells = f"It can never call for more than {counted(best['most_cells'], 'cell')}"
-        if best["cells_low"] == best["most_cells"] and "condition" not in best["options"]:
+        best = self.findings.best
+        expected = best.expected()
+        cells = f"It can never call for more than {counted(expected['most_cells'], 'cell')}"
+        if expected["cells_low"] == expected["most_cells"] and not best.candidate.grows:
             cells = "The work is known in advance"
-        if self.about["budget_unit"] == "cells":
+        if self.evaluator.budget_unit == "cells":
             return f"{cells}."
         return (
-            f"{cells}. It takes about {number(best['cost'], 3)} hours, and "
-            f"{number(best['most_cost'], 3)} by the longest route that is likely."
+            f"{cells}. It takes about {number(expected['cost'], 3)} hours, and "
+            f"{number(expected['most_cost'], 3)} by the longest route that is likely."
         )
 
     def _expectation(self) -> str:
-        best = self.best
+        expected = self.findings.best.expected()
 
-        def said(key: str, form: Any) -> str:
-            low, high = form(best[f"{key}_low"]), form(best[f"{key}_high"])
-            return f"{form(best[key])}" + (f" ({low} to {high})" if low != high else "")
+        def with_range(key: str, written: Callable[[float], str]) -> str:
+            low = written(expected[f"{key}_low"])
+            high = written(expected[f"{key}_high"])
+            middle = written(expected[key])
+            return middle if low == high else f"{middle} ({low} to {high})"
 
         text = (
-            f"Expect a standard error of {said('cv', _share)} of the total, and to count "
-            f"{said('finds', _count)} individuals. The chance of finding nothing is "
-            f"{said('nothing_found', _chance)}."
+            f"Expect a standard error of {with_range('cv', _share)} of the total, and to count "
+            f"{with_range('finds', _count)} individuals. The chance of finding nothing is "
+            f"{with_range('nothing_found', _chance)}."
         )
-        ranged = " The figures in brackets are for the extremes of the range below."
-        return text + ranged * bool(self.about["range"])
+        if len(self.knowledge.scenarios) > 1:
+            text += " The figures in brackets are for the extremes of the range below."
+        return text
 
-    def _rival(self) -> str:
-        pays, finds = self.verdict == PAYS, self.about["aim"] == "finds"
-        rival = self.about["conventional" if pays else "adaptive"]
+    def _rival(self, rival: Trial) -> str:
+        expected = rival.expected()
+        kind = "adaptive" if rival.candidate.grows else "conventional"
         text = (
-            f"The best {'conventional' if pays else 'adaptive'} design, {brief(rival['options'])}, "
-            f"would give a standard error of {_share(rival['cv'])} and count "
-            f"{_count(rival['finds'])}."
+            f"The best {kind} design, {_brief(rival)}, would give a standard error of "
+            f"{_share(expected['cv'])} and count {_count(expected['finds'])}."
         )
-        if not self.about["range"]:
+        gains = self.findings.gains
+        if len(gains) == 1:
             return text
-        gains = self.populations["gain"]
-        better, worse = (gains >= WORTHWHILE).sum(), (gains <= 1 / WORTHWHILE).sum()
+        better = np.count_nonzero(gains >= WORTHWHILE)
+        worse = np.count_nonzero(gains <= 1 / WORTHWHILE)
         return (
-            f"{text} For {'finds' if finds else 'precision'}, adapting does better on {better} of "
-            f"the {len(gains)} populations, and worse on {worse}."
+            f"{text} For {self.aim}, adapting does better on {better} of the {len(gains)} "
+            f"populations, and worse on {worse}."
         )
 
     def _grounds(self) -> str:
-        span, tried = self.about["range"], counted(self.about["designs_tried"], "design")
-        if not span:
-            own = self.populations.iloc[0]
+        knowledge = self.knowledge
+        frame = self.evaluator.frame
+        tried = f"{counted(self.findings.tried, 'design')} were tried"
+        plausible = knowledge.range
+        if plausible is None:
+            values = np.asarray(knowledge.scenarios[0].population.values)
             return (
-                f"{tried} were tried on your map, where {percent(own['occupied'])} of the cells "
-                f"hold a total of {number(own['total'], 3)}. The advice holds as far as the "
+                f"{tried} on your map, where {percent(float(np.mean(values > 0)))} of the cells "
+                f"hold a total of {number(values.sum(), 3)}. The advice holds as far as the "
                 "population still resembles it."
             )
-        metres = "m" if self.frame.crs else "map units"
-        loss = self.populations["loss"].max()
-        worst = (
-            f"it counts {percent(1 - 1 / loss)} fewer"
-            if self.about["aim"] == "finds"
-            else f"its standard error is {percent(loss**0.5 - 1)} larger"
+        populations = f"{len(knowledge.scenarios)} synthetic populations"
+        if knowledge.from_pilot:
+            populations += " that fit your pilot survey"
+        text = (
+            f"{tried} on {populations}: {plausible.occupied.times(100).words('%')} of cells "
+            f"occupied, patches {plausible.patch_width.times(cell_width(frame)).words()} "
+            f"{'m' if frame.crs else 'map units'} wide, and {plausible.crowding.words()} "
+            f"individuals in an occupied cell. {self._worst_loss()}"
         )
-        return (
-            f"{tried} were tried on {len(self.populations)} synthetic populations"
-            f"{' that fit your pilot survey' * span['from_pilot']}: "
-            f"{Span(*span['occupied']).times(100).words('%')} of cells occupied, patches "
-            f"{Span(*span['patch_width']).words()} {metres} wide, and "
-            f"{Span(*span['crowding']).words()} individuals in an occupied cell. At worst {worst} "
-            "than with the best design for that population."
-        ) + " To narrow the range, give --occupied, --patch-width or --like." * (
-            not span["from_pilot"]
-        )
+        if not knowledge.from_pilot:
+            text += " To narrow the range, give --occupied, --patch-width or --like."
+        return text
 
-
-def design_words(given: Mapping[str, Any]) -> str:
-    if "condition" not in given:
-        return f"Count {_start(given)}, and add none."
-    left = ""
-    if patch := given.get("max-patch"):
-        left = f" Leave a patch once it has more than {counted(patch, 'such cell')}."
-    return (
-        f"Count {_start(given)}. Then go back to each cell that holds {_trigger(given)}, in the "
-        f"order that geoacs gives, and count its neighbours, and theirs in turn.{left}"
-    )
-
-
-def brief(given: Mapping[str, Any]) -> str:
-    if "condition" not in given:
-        return _start(given)
-    return f"{given['n']:,} cells and then the neighbours of those that hold {_trigger(given)}"
+    def _worst_loss(self) -> str:
+        loss = self.findings.losses.max()
+        if self.aim == "finds":
+            worse = f"it counts {percent(1 - 1 / loss)} fewer"
+        else:
+            worse = f"its standard error is {percent(loss**0.5 - 1)} larger"
+        return f"At worst {worse} than with the best design for that population."
 
 
 def budget_lines(budgets: pd.DataFrame, unit: str) -> list[str]:
-    """What the same kind of design gives for half and for twice the budget."""
+    """A table of what the same kind of design gives for half and for twice the budget."""
     table = [
         [f"budget in {unit}", "cells counted", "standard error", "individuals", "nothing found"]
     ]
-    table += [
-        [
-            *(number(row["budget"], 3), _count(row["cells"]), _share(row["cv"])),
-            *(_count(row["finds"]), _chance(row["nothing_found"])),
-        ]
-        for row in budgets.to_dict("records")
-    ]
-    return ["  ".join(map(str.rjust, row, map(len, table[0]))) for row in table]
+    for row in budgets.to_dict("records"):
+        table.append(
+            [
+                number(row["budget"], 3),
+                _count(row["cells"]),
+                _share(row["cv"]),
+                _count(row["finds"]),
+                _chance(row["nothing_found"]),
+            ]
+        )
+    return text_table(table, left=0)
 
 
-def _start(given: Mapping[str, Any]) -> str:
-    text = _STARTS[given["initial"]].format(**given)
-    rows, _, cells = str(given.get("psu")).partition("x")
-    return text.replace("strips", f"strips of {cells} cells,") if rows == "1" else text
+def _instructions(trial: Trial) -> str:
+    if not trial.candidate.grows:
+        return f"Count {_initial_sample(trial)}, and add none."
+    text = (
+        f"Count {_initial_sample(trial)}. Then go back to each cell that holds "
+        f"{_threshold(trial)}, in the order that geoacs gives, and count its neighbours, and "
+        "theirs in turn."
+    )
+    if trial.candidate.patch_share:
+        largest = counted(trial.options["max-patch"], "such cell")
+        text += f" Leave a patch once it has more than {largest}."
+    return text
 
 
-def _trigger(given: Mapping[str, Any]) -> str:
-    return "any" if given["condition"] == ">0" else f"{given['condition'][2:]} or more"
+def _brief(trial: Trial) -> str:
+    if not trial.candidate.grows:
+        return _initial_sample(trial)
+    cells = f"{trial.initial.size:,} cells"
+    return f"{cells} and then the neighbours of those that hold {_threshold(trial)}"
+
+
+def _initial_sample(trial: Trial) -> str:
+    candidate = trial.candidate
+    if candidate.strip_cells:
+        return f"{trial.initial.size:,} strips of {candidate.strip_cells} cells, chosen at random"
+    return _INITIAL_SAMPLES[candidate.initial].format(**trial.options)
+
+
+def _threshold(trial: Trial) -> str:
+    threshold = trial.candidate.threshold
+    return f"{threshold:.3g} or more" if threshold else "any"
 
 
 def _share(value: float) -> str:

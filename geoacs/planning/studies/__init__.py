@@ -1,8 +1,9 @@
 """Many designs on many populations, and advice on which to take to the field.
 
-`description` reads a study, `populations` loads or makes them, and `arms` pairs them with designs.
-`running` simulates arms (with `checkpoints`, or on a `cluster`) into `outcomes`. `sizing` fits
-sizes to a goal, and `choice` picks the best design, which `advice` puts into words.
+`comparison` leads through the steps. `description` reads a study, `populations` loads or makes
+them, and `arms` pairs them with designs. `running` simulates arms (with `checkpoints`, or
+`distributed` over a Dask cluster) into `results`. `fitting` sizes designs to a goal, `ranking`
+picks the best, `words` explains it, and `study` holds it all.
 """
 
 from geoacs.planning.studies.comparison import compare

@@ -12,8 +12,8 @@ from geoacs.estimators import Catalogue
 from geoacs.estimators.catalogue import NAMES
 from geoacs.frames import Frame, Population
 from geoacs.options import as_text
-from geoacs.planning.studies.description import ZONING, Entry, Settings
-from geoacs.planning.studies.populations import Source
+from geoacs.planning.studies.description import ZONING_OPTIONS, Combination, Settings
+from geoacs.planning.studies.populations import StudyPopulation
 from geoacs.rules import NoGrowth
 from geoacs.simulation.figures.verdict import usual_rivals
 from geoacs.simulation.replicates import Experiment
@@ -22,13 +22,25 @@ from geoacs.survey import Design
 
 @dataclass(frozen=True, eq=False)
 class Arm:
-    """`extras` are its options beyond the design's own, and `wanted` the estimators asked for.
+    """One design, at one size, on one population. Arms with the same `label` differ only in size.
 
-    Arms with the same `label` differ only in size. `fitted` names the goal that set this one's, and
-    `searched` the option that is its size, if that is not the usual one.
+    Attributes
+    ----------
+    population : StudyPopulation
+    design : Design
+    extras : mapping
+        Its options beyond the design's own: its zones, neighbours and interval.
+    wanted : tuple of str
+        The estimators asked for.
+    name : str
+        The name that the study gave it, if any.
+    fitted : str
+        The goal that set its size, or "" if the study lists that size.
+    searched : str
+        The option that is its size, if that is not the design's usual one.
     """
 
-    source: Source
+    population: StudyPopulation
     design: Design
     extras: Mapping[str, Any]
     wanted: tuple[str, ...] = ()
@@ -38,55 +50,67 @@ class Arm:
 
     @cached_property
     def options(self) -> dict[str, Any]:
+        """Its design's options, and the extras."""
         return options.describe(self.design) | dict(self.extras)
 
     @cached_property
     def frame_options(self) -> dict[str, Any]:
-        given = self.source.stated | {k: v for k, v in self.extras.items() if k in ZONING}
+        """The options that its population is read with."""
+        given = self.population.stated | {
+            k: v for k, v in self.extras.items() if k in ZONING_OPTIONS
+        }
         return {key: value for key, value in given.items() if self.adaptive or key != "boundary"}
 
     @property
     def realisations(self) -> tuple[Population, ...]:
-        return self.source.zoned(self.frame_options)
+        """The realisations of its population, with its own zones and neighbours."""
+        return self.population.zoned(self.frame_options)
 
     @property
     def frame(self) -> Frame:
+        """The frame of the first realisation."""
         return self.realisations[0].frame
 
     @property
     def adaptive(self) -> bool:
+        """Whether its rule can add units."""
         return self.design.rule.grows
 
     @property
-    def size_key(self) -> str:
+    def size_option(self) -> str:
+        """The option that makes it larger, such as ``n``."""
         return self.searched or self.design.initial.size_option
 
     @property
     def size(self) -> int | None:
-        """None if there is one for each stratum."""
-        size = self.options.get(self.size_key)
+        """The value of its `size_option`, or None if there is one for each stratum."""
+        size = self.options.get(self.size_option)
         return size if isinstance(size, int) else None
 
     @cached_property
     def family(self) -> str:
         """The design apart from its size, such as ``two-stage m 4, cluster >0 max-steps 2``."""
-        own, rule = options.describe(self.design), self.design.rule.name
+        own = options.describe(self.design)
         keys = [key for key in own if (key, own[key]) != ("allocation", "equal")]
-        first = [k for k in keys[1 : keys.index("rule")] if k != self.size_key or not self.size]
-        parts = [
-            [own["initial"], *(phrase(key, own[key]) for key in first)],
-            [rule, *(phrase(key, own[key]) for key in keys[keys.index("rule") + 1 :])],
-            [phrase(key, value) for key, value in self.extras.items()],
+        rule_at = keys.index("rule")
+        initial_keys = [
+            key for key in keys[1:rule_at] if not (self.size and key == self.size_option)
         ]
-        parts[1] = parts[1] if self.adaptive else ["no growth"]
-        return ", ".join(" ".join(part) for part in parts if part)
+        initial = [own["initial"], *(_phrase(key, own[key]) for key in initial_keys)]
+        rule = ["no growth"]
+        if self.adaptive:
+            rule = [own["rule"], *(_phrase(key, own[key]) for key in keys[rule_at + 1 :])]
+        extras = [_phrase(key, value) for key, value in self.extras.items()]
+        return ", ".join(" ".join(words) for words in (initial, rule, extras) if words)
 
     @property
     def label(self) -> str:
+        """What tables call it."""
         return self.name or self.family
 
     @cached_property
     def catalogue(self) -> Catalogue:
+        """The estimators that apply to it."""
         return Catalogue(self.design.initial, self.design.rule, aux=self.frame.aux is not None)
 
     @property
@@ -95,7 +119,7 @@ class Arm:
         return self.catalogue.recommended
 
     def simulated_as(self, name: str) -> str:
-        """With distinct units and no growth, hh and ht are the quicker `initial` over again."""
+        """The estimator to simulate for `name`. With no growth, the quick `initial` may equal it."""
         same = not (self.adaptive or self.design.initial.repeats) and name == self.recommended
         return "initial" if same else name
 
@@ -105,11 +129,18 @@ class Arm:
         names = self.catalogue.names
         if not self.adaptive and not (self.design.initial.repeats or self.design.initial.ranks):
             names = [name for name in names if not NAMES[name].form]  # they would change nothing
-        cheap = [n for n in names if NAMES[n].form in ("", "edge") and n != "ht_estimated"]
-        usual = cheap if self.adaptive else ["ratio_hh"]
-        wanted = names if self.wanted == ("all",) else self.wanted or usual
-        fallback = ["shared"] if self.needs_checks else []
-        return tuple(dict.fromkeys(n for n in [self.recommended, *wanted, *fallback] if n in names))
+        wanted = [self.recommended]
+        if self.wanted == ("all",):
+            wanted += names
+        elif self.wanted:
+            wanted += self.wanted
+        elif self.adaptive:
+            wanted += [n for n in names if NAMES[n].form in ("", "edge") and n != "ht_estimated"]
+        else:
+            wanted.append("ratio_hh")
+        if self.needs_checks:
+            wanted.append("shared")  # what a survey with no checks would quote
+        return tuple(name for name in dict.fromkeys(wanted) if name in names)
 
     @property
     def needs_checks(self) -> bool:
@@ -117,10 +148,11 @@ class Arm:
         return self.design.rule.checks_presence and self.recommended == "ht"
 
     def resized(self, size: int) -> "Arm":
-        initial = replace(self.design.initial, **{self.size_key: size})  # type: ignore[type-var]
+        """The same arm at another size."""
+        initial = replace(self.design.initial, **{self.size_option: size})  # type: ignore[type-var]
         return replace(self, design=replace(self.design, initial=initial))
 
-    def experiment(self, settings: Settings) -> dict[str, Any]:
+    def experiment_keywords(self, settings: Settings) -> dict[str, Any]:
         """The keywords of `Experiment.of`, but for the seed."""
         return {
             "estimators": tuple(dict.fromkeys(map(self.simulated_as, self.estimators))),
@@ -130,49 +162,66 @@ class Arm:
         }
 
 
-def phrase(key: str, value: Any) -> str:
-    return key if value is True else value if key == "condition" else f"{key} {as_text(value)}"
+def _phrase(key: str, value: Any) -> str:
+    if value is True:
+        return key
+    if key == "condition":
+        return str(value)
+    return f"{key} {as_text(value)}"
 
 
-def arms_of(source: Source, designs: Sequence[Entry], settings: Settings) -> list[Arm]:
+def arms_of(
+    population: StudyPopulation, designs: Sequence[Combination], settings: Settings
+) -> list[Arm]:
     """The designs listed and, if there is a goal, the conventional ones that they have to beat."""
     arms = []
-    for entry in designs:
-        with located(f"{entry.where} on {source.name}"):
-            arms.append(_checked(_arm(source, entry, settings), settings))
-    rivals = [rival for arm in arms if settings.has_goal for rival in _rivals(arm, settings)]
-    return _named_apart(_distinct([*arms, *rivals]))
+    for combination in designs:
+        with located(f"{combination.where} on {population.name}"):
+            arms.append(_checked(_arm(population, combination, settings), settings))
+    if settings.goals:
+        arms += [rival for arm in arms for rival in _rivals(arm, settings)]
+    return _named_apart(_distinct(arms))
 
 
 def check_estimators(arms: Iterable[Arm]) -> None:
-    """An estimator is left out where it does not apply, but it has to apply somewhere."""
-    reasons: dict[str, str | None] = {}
+    """Refuse an estimator that applies to none of the arms that ask for it."""
+    objections: dict[str, list[str | None]] = {}
     for arm in arms:
-        for name in arm.wanted if arm.wanted != ("all",) else ():
+        if arm.wanted == ("all",):
+            continue
+        for name in arm.wanted:
             if name not in NAMES:
                 raise InputError(f"There is no estimator {name!r}. {suggestion(name, NAMES)}")
-            reasons[name] = reasons.get(name, "?") and arm.catalogue.why_not(name)
-    for name, reason in reasons.items():
-        if reason:
-            raise InputError(f"The estimator {name} applies to no design: {reason}. Remove it.")
+            objections.setdefault(name, []).append(arm.catalogue.why_not(name))
+    for name, reasons in objections.items():
+        if all(reasons):
+            raise InputError(
+                f"The estimator {name} applies to no design: {reasons[-1]}. Remove it."
+            )
 
 
-def _arm(source: Source, entry: Entry, settings: Settings) -> Arm:
-    given = entry.given
+def _arm(population: StudyPopulation, combination: Combination, settings: Settings) -> Arm:
+    given = combination.given
     design = options.build_design(given)
-    if settings.has_goal and design.initial.draws_psus and "m" not in given:
+    if settings.goals and design.initial.draws_psus and "m" not in given:
         design = options.build_design(given | {"m": 2})  # the search will find a better one
     idle = () if design.rule.grows else ("neighbours", "boundary")
-    extras = {key: given[key] for key in (*ZONING, "interval") if key in given and key not in idle}
-    arm = Arm(source, design, extras, tuple(given.get("estimators", settings.estimators)))
-    if not entry.name:
+    extras = {
+        key: given[key] for key in (*ZONING_OPTIONS, "interval") if key in given and key not in idle
+    }
+    arm = Arm(population, design, extras, tuple(given.get("estimators", settings.estimators)))
+    if not combination.name:
         return arm
-    varied = [k for k in entry.varied if k in arm.options and not (k == arm.size_key and arm.size)]
-    return replace(arm, name=", ".join([entry.name, *(phrase(k, arm.options[k]) for k in varied)]))
+    phrases = [combination.name]
+    for key in combination.varied:
+        is_size = arm.size and key == arm.size_option
+        if key in arm.options and not is_size:
+            phrases.append(_phrase(key, arm.options[key]))
+    return replace(arm, name=", ".join(phrases))
 
 
 def _checked(arm: Arm, settings: Settings) -> Arm:
-    Experiment.of(arm.realisations[0], arm.design, seed=0, **arm.experiment(settings))
+    Experiment.of(arm.realisations[0], arm.design, seed=0, **arm.experiment_keywords(settings))
     if settings.costs.psu and arm.frame.psu is None:
         raise InputError("A cost for each PSU needs PSUs in every design. Give the population psu.")
     return arm
@@ -183,10 +232,11 @@ def _rivals(arm: Arm, settings: Settings) -> Iterator[Arm]:
     own = arm.design.initial
     size = min(max(own.most_units(arm.frame), 2), arm.frame.size)
     for initial in (own, *usual_rivals(size)):
-        needed = ["psu"] * bool(settings.costs.psu)
-        needed += ["psu", "strata"] if initial is own and not own.is_simple_random else []
+        needed = ["psu"] if settings.costs.psu else []
+        if initial is own and not own.is_simple_random:
+            needed = ["psu", "strata"]
         zones = {key: value for key, value in arm.extras.items() if key in needed}
-        rival = Arm(arm.source, Design(initial, NoGrowth()), zones)
+        rival = Arm(arm.population, Design(initial, NoGrowth()), zones)
         with contextlib.suppress(InputError):
             rival.design.check(rival.frame)
             yield rival
@@ -199,19 +249,21 @@ def _distinct(arms: Iterable[Arm]) -> list[Arm]:
     for arm in arms:
         arm = replace(arm, name=names.setdefault(arm.family, arm.name))
         first = kept.setdefault((arm.family, arm.size), arm)
-        if more := [name for name in arm.wanted if name not in first.estimators]:
+        more = [name for name in arm.wanted if name not in first.estimators]
+        if more:
             wanted = ("all",) if "all" in more else (*first.estimators, *more)
             kept[arm.family, arm.size] = replace(first, wanted=wanted)
     return list(kept.values())
 
 
 def _named_apart(arms: Sequence[Arm]) -> list[Arm]:
+    """With the family added to any name that several families share."""
     families: dict[str, set[str]] = {}
     for arm in arms:
         families.setdefault(arm.label, set()).add(arm.family)
-    return [
-        replace(arm, name=f"{arm.name} ({arm.family})")
-        if arm.name and len(families[arm.label]) > 1
-        else arm
-        for arm in arms
-    ]
+    renamed = []
+    for arm in arms:
+        if arm.name and len(families[arm.label]) > 1:
+            arm = replace(arm, name=f"{arm.name} ({arm.family})")
+        renamed.append(arm)
+    return renamed

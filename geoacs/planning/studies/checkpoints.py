@@ -23,7 +23,15 @@ _SUFFIX = ".geoacs-checkpoint"
 
 
 class Checkpoints:
-    """With no `folder`, parts are kept only in memory."""
+    """The finished parts of a study. With no `folder`, they are kept only in memory.
+
+    Attributes
+    ----------
+    parts : dict
+        Each part's result, by its digest.
+    inherited : frozenset
+        The digests of those that an earlier run finished.
+    """
 
     def __init__(self, folder: Path | None) -> None:
         self.parts: dict[str, Any] = {}
@@ -34,6 +42,7 @@ class Checkpoints:
         self.inherited = frozenset(self.parts)
 
     def keep(self, key: str, part: Any) -> None:
+        """File a finished part. If the folder cannot be written, say so once and go on."""
         self.parts[key] = part
         if self._file is None:
             return
@@ -46,7 +55,8 @@ class Checkpoints:
             logging.getLogger("geoacs").warning(
                 "%s cannot be written (%s), so this study could not resume if it were stopped. "
                 "Give --checkpoints another folder.",
-                *(self._file.parent, error.strerror),
+                self._file.parent,
+                error.strerror,
             )
             self._file = None
 
@@ -60,30 +70,31 @@ def discard(folder: Path) -> None:
 
 
 def digest(*facts: Any) -> str:
+    """A hash of some JSON data, and of the versions that turn it into a result."""
     # Another numpy may draw other samples from the same seed.
     return hashlib.sha256(json.dumps([__version__, np.__version__, *facts]).encode()).hexdigest()
 
 
 def fingerprint(population: Population) -> str:
     """A digest of the values, and of all that decides which units are sampled together."""
-    frame, units = population.frame, population.frame.units
+    frame = population.frame
     arrays: list[Any] = [population.values, frame.aux]
+    zoning = []
     for zones in (frame.psu, frame.strata):
-        arrays += [zones and zones.starts, zones and zones.codes]
+        arrays += [zones.starts, zones.codes] if zones else [None, None]
+        zoning.append([zones.block, list(map(str, zones.labels))] if zones else None)
     if frame.links is not None:
         arrays += [frame.links.indptr, frame.links.indices]
+    units = frame.units
     if isinstance(units, Cells):
         arrays += [np.array([*units.shape, *units.transform]), units.ids(np.arange(frame.size))]
-        shapes = b""
+        contents = [b""]
     else:
-        shapes = b"".join(filter(None, shapely.to_wkb(units.shapes)))
-    contents = [shapes, *(b"" if a is None else np.asarray(a).tobytes() for a in arrays)]
-    zoning = [
-        zones and [zones.block, [*map(str, zones.labels)]] for zones in (frame.psu, frame.strata)
-    ]
-    crs = frame.crs and frame.crs.to_wkt()
-    sums = [hashlib.sha256(content).hexdigest() for content in contents]
-    return digest(sums, str(zoning), crs, frame.neighbours, frame.boundary)
+        contents = [b"".join(filter(None, shapely.to_wkb(units.shapes)))]
+    contents += [b"" if array is None else np.asarray(array).tobytes() for array in arrays]
+    hashes = [hashlib.sha256(content).hexdigest() for content in contents]
+    crs = frame.crs.to_wkt() if frame.crs else None
+    return digest(hashes, str(zoning), crs, frame.neighbours, frame.boundary)
 
 
 def _files(folder: Path | None) -> list[Path]:

@@ -6,13 +6,23 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from geoacs.wording import number, percent
+from geoacs.wording import number, percent, text_table
 
 _MOST_ROWS = 12
 
 
-class Listing(NamedTuple):
-    """`marked` are the rows that the advice chose. `left_out` counts those that are not shown."""
+class TextRows(NamedTuple):
+    """Rows of a study's table, with every cell as text.
+
+    Attributes
+    ----------
+    header : list of str
+    rows : list of list of str
+    marked : list of int
+        The rows that the advice chose.
+    left_out : int
+        How many further rows are not shown.
+    """
 
     header: list[str]
     rows: list[list[str]]
@@ -20,27 +30,29 @@ class Listing(NamedTuple):
     left_out: int = 0
 
     def lines(self) -> list[str]:
-        table = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = [
-            ("* " if place in self.marked else "  ")
-            + "  ".join([*map(str.ljust, row[:3], widths), *map(str.rjust, row[3:], widths[3:])])
-            for place, row in enumerate(table, -1)
-        ]
-        return lines + [f"  and {self.left_out:,} more"] * bool(self.left_out)
+        """The rows in aligned columns, with a star before those that are marked."""
+        heading, *rows = text_table([self.header, *self.rows], left=3)
+        lines = [f"  {heading}"]
+        for place, row in enumerate(rows):
+            lines.append(f"* {row}" if place in self.marked else f"  {row}")
+        if self.left_out:
+            lines.append(f"  and {self.left_out:,} more")
+        return lines
 
 
-def shortlist(table: pd.DataFrame, advice: Mapping[str, Any]) -> Listing:
+def shortlist(table: pd.DataFrame, advice: Mapping[str, Any]) -> TextRows:
     """The designs that the advice chose among, best first, with their recommended estimators."""
     rows = table[(table["population"] == advice["population"]) & table["recommended"]]
-    if (fitted := rows["fitted"] == advice["goal"]).any():
+    fitted = rows["fitted"] == advice["goal"]
+    if fitted.any():
         rows = rows[fitted].sort_values("mse" if advice["goal"] == "budget" else "cost_mean")
     else:
         rows = rows.sort_values("gain", ascending=False, kind="stable")
     return listed(rows[:_MOST_ROWS], advice)._replace(left_out=max(len(rows) - _MOST_ROWS, 0))
 
 
-def listed(rows: pd.DataFrame, advice: Mapping[str, Any]) -> Listing:
+def listed(rows: pd.DataFrame, advice: Mapping[str, Any]) -> TextRows:
+    """These rows of a study's table as text, without the columns that would say nothing."""
     records = rows.to_dict("records")
     columns: dict[str, Callable[[Mapping[str, Any]], str]] = {
         "design": lambda row: row["design"],
@@ -60,15 +72,18 @@ def listed(rows: pd.DataFrame, advice: Mapping[str, Any]) -> Listing:
         "overrun": rows["overrun"].isna().all(),
     }
     header = [name for name in columns if not idle.get(name)]
-    chosen = advice["options"] or {}
-    marked = [
-        place
-        for place, row in enumerate(records)
-        if (row["design"], row["estimator"]) == (advice["design"], advice["estimator"])
-        and row["fitted"] == (advice["goal"] or "")
-        and (isinstance(size := chosen[row["size_option"]], dict) or size == _size(row))
-    ]
-    return Listing(header, [[columns[name](row) for name in header] for row in records], marked)
+    marked = [place for place, row in enumerate(records) if _is_advised(row, advice)]
+    cells = [[columns[name](row) for name in header] for row in records]
+    return TextRows(header, cells, marked)
+
+
+def _is_advised(row: Mapping[str, Any], advice: Mapping[str, Any]) -> bool:
+    if row["design"] != advice["design"] or row["estimator"] != advice["estimator"]:
+        return False
+    if row["fitted"] != (advice["goal"] or ""):
+        return False
+    size = advice["options"][row["size_option"]]
+    return isinstance(size, dict) or bool(size == _size(row))
 
 
 def _size(row: Mapping[str, Any]) -> Any:
@@ -81,9 +96,13 @@ def _bias(row: Mapping[str, Any]) -> str:
 
 
 def _efficiency(row: Mapping[str, Any]) -> str:
-    value, error = row["gain"], row["gain_error"]
+    value = row["gain"]
+    error = row["gain_error"]
     if not math.isfinite(value):
         return "-"
     if value >= 1000:
         return number(value, 3)
     return f"{value:.2f}" + (f" ± {error:.2f}" if error >= 0.005 else "")
+
+
+Listing = TextRows  # FORWARD

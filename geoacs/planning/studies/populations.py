@@ -14,12 +14,17 @@ from geoacs import limits, options
 from geoacs._arrays import Floats
 from geoacs.errors import InputError, require_count
 from geoacs.frames import Frame, Population
-from geoacs.planning.studies.description import PROCESS, RATIO_MODEL, ZONING, Entry
+from geoacs.planning.studies.description import (
+    PROCESS_KEYS,
+    RATIO_MODEL_KEYS,
+    ZONING_OPTIONS,
+    Combination,
+)
 from geoacs.planning.synthetic import ClusterProcess, RatioModel, frame_for
 from geoacs.readers.gis.sources import split
 from geoacs.readers.read import read_population
 from geoacs.readers.samples import sample_path
-from geoacs.simulation.costs import Costs
+from geoacs.simulation.costs import CostModel
 from geoacs.simulation.figures.verdict import kurtosis, rival_variances
 from geoacs.wording import listing
 
@@ -27,68 +32,96 @@ REALISATIONS = 20
 _MOST_REALISATIONS = 10_000
 
 
-class Source:
+class StudyPopulation:
     """One population of a study. A design may ask for it with other neighbours, PSUs or strata.
 
-    `stated` are its options as the study gave them. `notes` say what was assumed or made.
+    Parameters
+    ----------
+    combination : Combination
+        What the study says of it.
+    folder : Path
+        Where the study's paths start from.
+    seed : int
+        The study's seed.
+
+    Attributes
+    ----------
+    name : str
+    realisations : tuple of Population
+        One, unless it is synthetic.
+    stated, varied : dict
+        Its options as the study gave them, and those of them that came from a list.
+    notes : list of str
+        What was assumed or made.
     """
 
-    def __init__(self, entry: Entry, folder: Path, seed: int) -> None:
-        given = dict(entry.given)
-        self._folder, self._synthetic = folder, given.pop("synthetic", None)
-        self._data, sample = given.pop("file", None), given.pop("sample", None)
+    def __init__(self, combination: Combination, folder: Path, seed: int) -> None:
+        given = dict(combination.given)
+        self._folder = folder
+        self._synthetic = given.pop("synthetic", None)
+        self._data = given.pop("file", None)
+        sample = given.pop("sample", None)
         if sample is not None:
             self._data = sample_path(str(sample))
         elif isinstance(self._data, str | PathLike):
-            self._data = beside(folder, self._data)
-        self.stated, self.varied = given, entry.varied
-        self.name = _name(entry, self._data if isinstance(self._data, str | PathLike) else None)
-        self._has_values = self._synthetic is None or bool(self._synthetic.keys() & {*RATIO_MODEL})
-        plain = {key: value for key, value in given.items() if key not in ZONING[1:]}
+            self._data = relative_to_study(folder, self._data)
+        self.stated = given
+        self.varied = combination.varied
+        self.name = _name(
+            combination, self._data if isinstance(self._data, str | PathLike) else None
+        )
+        self._has_values = self._synthetic is None or bool(
+            self._synthetic.keys() & {*RATIO_MODEL_KEYS}
+        )
+        plain = {
+            key: value for key, value in given.items() if key not in ("psu", "strata", "boundary")
+        }
         self._plain = self._read(plain)
         self.realisations, account = self._realise(seed)
         self.notes = [*self._plain.frame.notes, *account]
-        self._known = {tuple(plain.get(name) for name in ZONING): self.realisations}
+        self._by_zoning = {tuple(plain.get(name) for name in ZONING_OPTIONS): self.realisations}
         self._rivals: dict[tuple[Frame, float], dict[str, Floats]] = {}
 
     @property
     def is_synthetic(self) -> bool:
+        """Whether a model made its values."""
         return self._synthetic is not None
 
     @property
     def values(self) -> Floats:
-        """A row for each realisation."""
+        """Its values, with a row for each realisation."""
         return np.array([each.values for each in self.realisations])
 
     @cached_property
     def kurtosis(self) -> float:
+        """The kurtosis of its values, which says how many replicates it needs."""
         return kurtosis(self.values)
 
-    def rivals(self, frame: Frame, cost: float, rates: Costs) -> dict[str, Floats]:
+    def rivals(self, frame: Frame, cost: float, costs: CostModel) -> dict[str, Floats]:
         """The usual conventional designs' variances at this cost, on each realisation."""
-        if (
-            key := (frame, cost if rates.psu else int(cost / rates.initial + 1e-9))
-        ) not in self._rivals:
-            self._rivals[key] = rival_variances(frame, list(self.values), cost, rates)
+        key = (frame, cost if costs.psu else costs.units_for(cost))
+        if key not in self._rivals:
+            self._rivals[key] = rival_variances(frame, list(self.values), cost, costs)
         return self._rivals[key]
 
     def zoned(self, wanted: Mapping[str, Any]) -> tuple[Population, ...]:
         """The realisations, on the frame that these options describe."""
-        key = tuple(wanted.get(name) for name in ZONING)
-        if key not in self._known:
+        key = tuple(wanted.get(name) for name in ZONING_OPTIONS)
+        if key not in self._by_zoning:
             frame = self._read(wanted).frame
             own_aux = self.realisations[0].frame.aux is not self._plain.frame.aux
-            self._known[key] = tuple(
+            self._by_zoning[key] = tuple(
                 replace(each, frame=replace(frame, aux=each.frame.aux) if own_aux else frame)
                 for each in self.realisations
             )
-        return self._known[key]
+        return self._by_zoning[key]
 
     def _read(self, given: Mapping[str, Any]) -> Population:
-        """With zeros for values that the cluster process will make."""
+        """Read it with these options. Values that a cluster process will make are zeros."""
         keywords = options.keywords(given, "population", "frame")
         for key in keywords.keys() & {"aux", "psu", "strata", "exclude"}:
-            if is_there(path := beside(self._folder, keywords[key])):  # else a field or blocks
+            path = relative_to_study(self._folder, keywords[key])
+            if names_a_file(path):  # else a field or blocks
                 keywords[key] = path
         if isinstance(self._data, Population):
             if keywords or not self._has_values:
@@ -106,7 +139,9 @@ class Source:
         return Population(found.frame, found.look_up(found.frame.every_unit("a study")), found.name)
 
     def _realise(self, study_seed: int) -> tuple[tuple[Population, ...], list[str]]:
-        plain, given = self._plain, self._synthetic
+        """Its realisations, and a note on how they were made."""
+        plain = self._plain
+        given = self._synthetic
         if given is None:
             if not np.any(np.asarray(plain.values)):
                 raise InputError("Every value is 0, so no design is better than another.")
@@ -127,10 +162,9 @@ class Source:
         return kept, [f"It is synthetic: {count}, from {account}, with seeds from {seed}."]
 
     def _model(self, given: Mapping[str, Any]) -> tuple[Callable[[int], Population], str]:
-        process, ratio = (
-            {key.replace("-", "_"): given[key] for key in keys if key in given}
-            for keys in (PROCESS, RATIO_MODEL)
-        )
+        """A function that makes a realisation from a seed, and the model in words."""
+        process = {key.replace("-", "_"): given[key] for key in PROCESS_KEYS if key in given}
+        ratio = {key.replace("-", "_"): given[key] for key in RATIO_MODEL_KEYS if key in given}
         frame: Frame = self._plain.frame
         if process and ratio:
             raise InputError(f"A ratio model has no clusters. Remove {listing(process)}.")
@@ -141,13 +175,13 @@ class Source:
         return lambda seed: clusters.populate(frame, seed), str(clusters)
 
 
-def beside(folder: Path, name: str | PathLike[str]) -> str:
+def relative_to_study(folder: Path, name: str | PathLike[str]) -> str:
     """A path that is relative to the study file, which may have been written on Windows."""
     text = str(name)
     return text if text.startswith("~") else str(folder / text.replace("\\", "/"))
 
 
-def is_there(source: str) -> bool:
+def names_a_file(source: str) -> bool:
     """Whether ``FILE`` or ``FILE:LAYER`` names a file."""
     try:
         return split(source)[0].is_file()
@@ -155,15 +189,15 @@ def is_there(source: str) -> bool:
         return False
 
 
-def _name(entry: Entry, path: str | PathLike[str] | None) -> str:
+def _name(combination: Combination, path: str | PathLike[str] | None) -> str:
     """Its own name or its file's, and then whatever tells it from the others of its table."""
-    varied = {
-        key: Path(str(v)).stem if key in ("file", "sample") else v
-        for key, v in entry.varied.items()
-    }
-    first = entry.name
-    if not first:
-        varied = {key: value for key, value in varied.items() if key not in ("file", "sample")}
-        kind = ["synthetic"] if "synthetic" in entry.given else []
-        first = " ".join([*kind, *([Path(path).stem] if path else [])]) or entry.where
-    return ", ".join([first, *(f"{key} {value}" for key, value in varied.items())])
+    words = ["synthetic"] if "synthetic" in combination.given else []
+    if path:
+        words.append(Path(path).stem)
+    parts = [combination.name or " ".join(words) or combination.where]
+    for key, value in combination.varied.items():
+        if key not in ("file", "sample"):
+            parts.append(f"{key} {value}")
+        elif combination.name:  # else the file's name already stands first
+            parts.append(f"{key} {Path(str(value)).stem}")
+    return ", ".join(parts)

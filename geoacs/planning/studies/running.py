@@ -4,6 +4,7 @@ The parts are cut by the study alone and added in their own order, so that no di
 depends on the workers.
 """
 
+import itertools
 import logging
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -15,9 +16,9 @@ from geoacs import options
 from geoacs.frames import Population
 from geoacs.planning.studies.arms import Arm
 from geoacs.planning.studies.checkpoints import Checkpoints, digest, fingerprint
-from geoacs.planning.studies.cluster import Spread
 from geoacs.planning.studies.description import Settings
-from geoacs.planning.studies.outcomes import Outcome
+from geoacs.planning.studies.distributed import TaskMap
+from geoacs.planning.studies.results import ArmResult
 from geoacs.simulation.figures.summary import summarise
 from geoacs.simulation.figures.sums import Tally
 from geoacs.simulation.replicates import Experiment
@@ -25,7 +26,8 @@ from geoacs.survey import Design
 
 STEPS = 1000  # of the progress bar
 # Each part compiles the frame again, so a larger frame has longer parts.
-_CHUNKS_IN_PART, _UNITS_FOR_CHUNK = 8, 5000
+_CHUNKS_IN_PART = 8
+_UNITS_FOR_CHUNK = 5000
 
 
 class _Case(NamedTuple):
@@ -53,36 +55,54 @@ class _Task(NamedTuple):
 
 
 class Runner:
+    """Simulates the arms of a study, and keeps each finished part.
+
+    Parameters
+    ----------
+    settings : Settings
+    task_map : callable
+        Runs a function on tasks, here or on a cluster.
+    checkpoints : Checkpoints
+    advance : callable
+        Moves the progress bar on by so many of its `STEPS`.
+    """
+
     def __init__(
         self,
         settings: Settings,
-        spread: Spread,
+        task_map: TaskMap,
         checkpoints: Checkpoints,
         advance: Callable[[int], object],
     ) -> None:
-        self._settings, self._spread = settings, spread
-        self._checkpoints, self._advance = checkpoints, advance
+        self._settings = settings
+        self._task_map = task_map
+        self._checkpoints = checkpoints
+        self._advance = advance
         self._fingerprint = cache(fingerprint)
-        self._done, self._resuming = 0.0, False
+        self._done = 0.0
+        self._resuming = False
 
-    def outcomes(self, arms: Sequence[Arm], until: float) -> list[Outcome]:
-        """`until` is the share of the whole study that is done when these are."""
-        parts = [self._parts(arm) for arm in arms]
-        cases = [case for arm in parts for case in arm]
-        self._complete([task for tasks in cases for task in tasks], until)
-        sums = {tasks[0].case.key: self._summing(tasks) for tasks in cases}
-        self._complete(list(sums.values()), until)
-        results = [[self._result(sums[tasks[0].case.key]) for tasks in arm] for arm in parts]
-        return [
-            Outcome(arm, [Tally.from_dict(r["tally"]) for r in own], [r["summary"] for r in own])
-            for arm, own in zip(arms, results, strict=True)
-        ]
+    def results(self, arms: Sequence[Arm], until: float) -> list[ArmResult]:
+        """Simulate these arms. `until` is the share of the whole study that is then done."""
+        by_arm = [self._tasks(arm) for arm in arms]
+        by_case = list(itertools.chain.from_iterable(by_arm))
+        self._complete(itertools.chain.from_iterable(by_case), until)
+        summing = [self._summing(tasks) for tasks in by_case]
+        self._complete(summing, until)
+        finished = map(self._result, summing)
+        results = []
+        for arm, cases in zip(arms, by_arm, strict=True):
+            own = list(itertools.islice(finished, len(cases)))
+            tallies = [Tally.from_dict(part["tally"]) for part in own]
+            results.append(ArmResult(arm, tallies, [part["summary"] for part in own]))
+        return results
 
-    def _parts(self, arm: Arm) -> list[list[_Task]]:
+    def _tasks(self, arm: Arm) -> list[list[_Task]]:
         """The tasks of each realisation. The realisations share the study's replicates."""
-        settings, cases = self._settings, []
+        settings = self._settings
+        cases = []
         for seed, population in enumerate(arm.realisations, settings.seed):
-            keywords = arm.experiment(settings) | {"seed": seed}
+            keywords = arm.experiment_keywords(settings) | {"seed": seed}
             key = digest(self._fingerprint(population), options.describe(arm.design), keywords)
             cases.append(_Case(population, arm.design, keywords, key))
         chunks = cases[0].experiment().chunks(max(math.ceil(settings.replicates / len(cases)), 2))
@@ -91,6 +111,7 @@ class Runner:
         return [[_Task(case, run, last=len(runs) == 1) for run in runs] for case in cases]
 
     def _summing(self, tasks: Sequence[_Task]) -> _Task:
+        """The task that sums up a case, once its parts are done."""
         if tasks[0].last:
             return tasks[0]
         tallies = (Tally.from_dict(self._result(task)["tally"]) for task in tasks)
@@ -105,7 +126,8 @@ class Runner:
         if not self._resuming and not self._checkpoints.inherited.isdisjoint(keyed):
             self._resuming = True
             logging.getLogger("geoacs").warning("Going on from the checkpoints of an earlier run.")
-        start, results = self._done, self._spread(_carry_out, list(left.values()))
+        start = self._done
+        results = self._task_map(_carry_out, list(left.values()))
         for count, (key, result) in enumerate(zip(left, results, strict=True), 1):
             self._checkpoints.keep(key, result)
             self._reach(start + (until - start) * count / len(left))

@@ -127,7 +127,7 @@ def summarise(
         "seed": None if exact and experiment.interval.method != "bootstrap" else experiment.seed,
         "interval": experiment.interval.method,
         "level": experiment.interval.level,
-        "costs": rates._asdict(),
+        "costs": rates.to_dict(),
         "conventional": {
             key: {"size": rival.size, "variance": rival.variance}
             for key, rival in zip(("equal_size", "equal_cost", "srs"), rivals.values(), strict=True)

@@ -15,29 +15,29 @@ from geoacs._arrays import Floats
 from geoacs.errors import InputError
 from geoacs.frames import Frame
 from geoacs.initial import Balanced, InitialDesign, SimpleRandom, Systematic
-from geoacs.simulation.costs import Costs
+from geoacs.simulation.costs import CostModel
 
 PAYS, TIE, LOSES = "pays", "no clear gain", "does not pay"
 WORTHWHILE = 1.05
 
 
-class Figure(NamedTuple):
+class NoisyValue(NamedTuple):
     """A result with its Monte Carlo standard error."""
 
     value: float
     error: float
 
 
-def verdict(gain: Figure, among: int = 1, freedom: float = 1e9) -> str:
+def verdict(gain: NoisyValue, among: int = 1, freedom: float = 1e9) -> str:
     """On a gain in efficiency that is the best of `among`."""
     value, error = gain
     if value >= WORTHWHILE and exceeds(gain, among, freedom):
         return PAYS
-    loss = Figure(1 / value, error / value**2) if value else Figure(math.inf, 0.0)
+    loss = NoisyValue(1 / value, error / value**2) if value else NoisyValue(math.inf, 0.0)
     return LOSES if loss.value >= WORTHWHILE and exceeds(loss, 1, freedom) else TIE
 
 
-def exceeds(ratio: Figure, among: int = 1, freedom: float = 1e9) -> bool:
+def exceeds(ratio: NoisyValue, among: int = 1, freedom: float = 1e9) -> bool:
     """Whether a ratio is clearly above 1, though it was picked as the best of `among`."""
     if not 0 < ratio.value < math.inf:
         return ratio.value > 1 and ratio.error < math.inf
@@ -65,7 +65,7 @@ def usual_rivals(n: int) -> list[InitialDesign]:
 
 
 def rival_variances(
-    frame: Frame, populations: Sequence[Floats], cost: float, rates: Costs
+    frame: Frame, populations: Sequence[Floats], cost: float, rates: CostModel
 ) -> dict[str, Floats]:
     """On each population, the variance of each usual rival that this cost would buy."""
     found = {}
@@ -95,7 +95,7 @@ def judge(found: Mapping[str, Any], frame: Frame, y: Floats) -> dict[str, Any]:
     if row is None or not size["added"] + size["edge"] or math.isnan(row["cost_efficiency"]):
         return dict.fromkeys(["verdict", "gain", "gain_error", "rival"])
     rival, least = None, (own := found["conventional"]["equal_cost"]["variance"])
-    rivals = rival_variances(frame, [y], found["cost"]["mean"], Costs(**found["costs"]))
+    rivals = rival_variances(frame, [y], found["cost"]["mean"], CostModel(**found["costs"]))
     for title, (variance,) in rivals.items():
         if variance < least * (1 - 1e-9):
             rival, least = title, float(variance)
@@ -106,7 +106,7 @@ def judge(found: Mapping[str, Any], frame: Frame, y: Floats) -> dict[str, Any]:
         gain, error = least / row["mse"], row["cost_efficiency_error"] * least / (own or 1)
         if found["replicates"] < replicates_needed(kurtosis(y), size["initial"]):
             error = 0.0 if found["exact"] else math.inf
-    said = verdict(Figure(gain, error))
+    said = verdict(NoisyValue(gain, error))
     return {"verdict": said, "gain": gain, "gain_error": error, "rival": rival}
 
 

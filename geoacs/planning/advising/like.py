@@ -16,7 +16,7 @@ from geoacs.fieldwork.survey_file import plan, read_survey
 from geoacs.files import geopackage
 from geoacs.frames import Frame, Population
 from geoacs.frames.grid import place_points
-from geoacs.planning.advising.plausible import Range, Span, cell_width
+from geoacs.planning.advising.scenarios import PopulationRange, Span, cell_width
 from geoacs.readers.gis import gridding
 from geoacs.readers.gis.layer import Layer
 from geoacs.readers.gis.reading import Reading, project
@@ -32,14 +32,15 @@ _MOST_UNMAPPED = 0.05
 
 def read_like(
     like: Any, value: str | None, frame: Frame, stated: Mapping[str, Any]
-) -> Population | Range:
+) -> Population | PopulationRange:
     """The values on this frame or, from a pilot survey, the range that it leaves open."""
     if isinstance(like, Survey) or _is_survey(like):
         return _from_pilot(like if isinstance(like, Survey) else read_survey(like), frame)
     reading = _reading(stated)
+    points = None if isinstance(like, Population) else _points(like, value, stated)
     if isinstance(like, Population):
-        values = _moved(like, frame, reading)
-    elif points := _points(like, value, stated):
+        values = _on_frame(like, frame, reading)
+    elif points:
         weight = value or points.find("count") or points.find("value")
         if weight and not value:
             reading.note(f"The field {weight!r} of {points.name} is taken as each point's count.")
@@ -47,7 +48,7 @@ def read_like(
         values = gridding.count_points(site, like, weight).astype(float)
     else:
         shared = {key: stated[key] for key in ("crs", "encoding", "nodata") if key in stated}
-        values = _moved(read_population(like, value=value, **shared), frame, reading)
+        values = _on_frame(read_population(like, value=value, **shared), frame, reading)
     if (values < 0).any() or not values.any():
         fault = "has values below 0" if values.any() else "holds nothing in this area"
         raise InputError(f"--like {fault}. Check --value and its nodata value, or leave it out.")
@@ -78,11 +79,13 @@ def _points(like: Any, value: str | None, stated: Mapping[str, Any]) -> Layer | 
     return None
 
 
-def _moved(known: Population, frame: Frame, reading: Reading) -> Floats:
+def _on_frame(known: Population, frame: Frame, reading: Reading) -> Floats:
     """A map's values, each in the cell that holds its centre."""
-    own, theirs = frame.every_unit("advice"), known.frame.every_unit("advice")
+    own = frame.every_unit("advice")
+    theirs = known.frame.every_unit("advice")
     values = known.look_up(theirs)
-    here, there = frame.units.centres(own), known.frame.units.centres(theirs)
+    here = frame.units.centres(own)
+    there = known.frame.units.centres(theirs)
     if here.shape == there.shape and np.allclose(here, there, rtol=1e-10, equal_nan=True):
         return values
     if not cell_width(known.frame) <= cell_width(frame) * _SAME_WIDTH:
@@ -94,22 +97,25 @@ def _moved(known: Population, frame: Frame, reading: Reading) -> Floats:
     mapped = project(known.frame.units.geometry(theirs), transformer)
     unmapped = float(np.mean(place_points(np.asarray(shapely.points(here)), mapped, None) < 0))
     inside = shapely.contains_xy(frame.outline, *here.T).mean()  # cut cells may lie half outside
-    if (unmapped := unmapped - (1 - inside)) > _MOST_UNMAPPED:
+    unmapped -= 1 - inside
+    if unmapped > _MOST_UNMAPPED:
         raise InputError(
             f"--like leaves {percent(unmapped)} of the area unmapped, and missing is not zero. "
             "Check that they cover the same place, or use --occupied and --patch-width instead."
         )
-    reading.note(
+    note = (
         "--like has other cells than the area, so each of its counts goes to the cell that holds "
         "its centre."
-        + f" The {percent(unmapped)} that it misses is taken as empty."
-        * bool(unmapped > 0)
     )
+    if unmapped > 0:
+        note += f" The {percent(unmapped)} that it misses is taken as empty."
+    reading.note(note)
     cell = place_points(shapely.centroid(mapped[values != 0]), frame.units.geometry(own), None)
-    return np.bincount(cell[cell >= 0], values[values != 0][cell >= 0], frame.size) * 1.0
+    return np.bincount(cell[cell >= 0], values[values != 0][cell >= 0], frame.size).astype(float)
 
 
-def _from_pilot(pilot: Survey, frame: Frame) -> Range:
+def _from_pilot(pilot: Survey, frame: Frame) -> PopulationRange:
+    """The range of populations that a finished pilot survey leaves open."""
     if not pilot.complete:
         raise InputError(
             "The pilot survey is not complete. Record the rest, or end it with finish."
@@ -120,7 +126,8 @@ def _from_pilot(pilot: Survey, frame: Frame) -> Range:
             f"{number(cell_width(frame), 3)}. Give the pilot's own --cell-size."
         )
     progress = pilot.progress
-    slots, seen = progress.draw.slots, progress.growth.values
+    slots = progress.draw.slots
+    seen = progress.growth.values
     counts = np.array([seen.get(unit, math.nan) for unit in slots.tolist()])
     weights = pilot.design.initial.weights(pilot.frame, slots[None])[0][np.isfinite(counts)]
     counts = counts[np.isfinite(counts)]
@@ -131,16 +138,18 @@ def _from_pilot(pilot: Survey, frame: Frame) -> Range:
     hits = size * np.average(counts > 0, weights=weights)
     low, high = scipy.special.betaincinv(hits + 0.5, size - hits + 0.5, [0.1, 0.9])
     held = np.array([count for count in seen.values() if count > 0])
-    usual = Range()
+    usual = PopulationRange()
     occupied = Span(float(low), float(high))
     if not len(held):
-        return Range(occupied)
+        return PopulationRange(occupied)
     doubt = 1 + 2 / math.sqrt(len(held))
     crowding = Span(max(held.mean() / doubt, 1.05), max(held.mean() * doubt, 1.5))
-    if not (patches := progress.patches):
-        return Range(occupied, usual.width, crowding)
+    patches = progress.patches
+    if not patches:
+        return PopulationRange(occupied, usual.patch_width, crowding)
     # Connected finds are only the core of a patch, and one that was left may be far wider.
     widths = np.sqrt([len(patch.units) for patch in patches])
-    left = any(patch.state != "finished" for patch in patches)
-    widest = max(2 * widths.max(), usual.width.high * left)
-    return Range(occupied, Span(float(np.median(widths)), float(widest)), crowding)
+    widest = 2 * widths.max()
+    if any(patch.state != "finished" for patch in patches):
+        widest = max(widest, usual.patch_width.high)
+    return PopulationRange(occupied, Span(float(np.median(widths)), float(widest)), crowding)

@@ -16,7 +16,7 @@ from geoacs.errors import InputError
 from geoacs.wording import listing
 
 # Gives a function of each task, in the order of the tasks.
-Spread: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+TaskMap: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 CONNECT_SECONDS = 10.0
 PATIENCE_SECONDS = 600.0  # for a cluster with no workers
@@ -25,7 +25,8 @@ _AHEAD = 8  # tasks in waiting for each thread
 
 
 @contextmanager
-def on_cluster(address: str) -> Iterator[Spread]:
+def on_cluster(address: str) -> Iterator[TaskMap]:
+    """Connect to the Dask scheduler at `address`, and give a `TaskMap` that runs there."""
     try:
         from distributed import Client
     except ImportError:
@@ -40,7 +41,8 @@ def on_cluster(address: str) -> Iterator[Spread]:
     try:
         # A worker that cannot import a task may die of it, so ask with the standard library.
         answers = client.run(pkgutil.resolve_name, "geoacs:__version__", on_error="return")
-        if unfit := [worker for worker, version in answers.items() if version != __version__]:
+        unfit = [worker for worker, version in answers.items() if version != __version__]
+        if unfit:
             raise InputError(f"Install geoacs {__version__} for the Dask workers {listing(unfit)}.")
         yield partial(_in_order, client)
     finally:
@@ -51,10 +53,11 @@ def _in_order(client: Any, function: Callable[[Any], Any], tasks: Sequence[Any])
     """A task carries all that it needs, so the scheduler can give a dead worker's to another."""
     from distributed import KilledWorker
 
-    waiting, running = iter(tasks), deque[Any]()
+    waiting = iter(tasks)
+    running: deque[Any] = deque()
     try:
         for done in range(len(tasks)):
-            if not len(running) or not done % 64:  # workers may join at any time
+            if not running or done % 64 == 0:  # workers may join at any time
                 ahead = _AHEAD * max(sum(client.nthreads().values()), 1)
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
