@@ -266,13 +266,13 @@ class DesignSearch:
             self._best_scores = np.minimum(self._best_scores, self._scores(trial))
 
     def _losses(self, trial: Trial) -> Floats:
-        return self._scores(trial) / self._best_scores
+        return np.asarray(self._scores(trial) / self._best_scores)
 
     def _worst_loss(self, trial: Trial) -> float:
         return float(self._losses(trial).max())
 
     def _gain(self, trial: Trial, rival: Trial) -> NoisyValue:
-        """The rival's worst loss over the trial's; or their geometric means' ratio, if that is less.
+        """The rival's worst loss over the trial's; or the ratio of geometric means, if less.
 
         A design that only hedges against one extreme, and loses everywhere else, gains nothing.
         """

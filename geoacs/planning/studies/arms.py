@@ -119,7 +119,7 @@ class Arm:
         return self.catalogue.recommended
 
     def simulated_as(self, name: str) -> str:
-        """The estimator to simulate for `name`. With no growth, the quick `initial` may equal it."""
+        """What to simulate for `name`. With no growth, the quick `initial` may equal it."""
         same = not (self.adaptive or self.design.initial.repeats) and name == self.recommended
         return "initial" if same else name
 

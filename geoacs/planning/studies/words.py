@@ -181,7 +181,8 @@ def _beside_rival(ranking: Ranking) -> Iterator[str]:
         result = f"would cost {number(rival.cost.value, 3)}"
     if 0 < choice.gain.value < math.inf:
         result += f": adaptive sampling is {_times(choice.gain)} as efficient"
-    yield f"The best {'conventional' if pays else 'adaptive'} design, {_named(rival.arm)}, {result}."
+    kind = "conventional" if pays else "adaptive"
+    yield f"The best {kind} design, {_named(rival.arm)}, {result}."
     if choice.verdict == TIE:
         yield "That is too close to call, so the simpler design is the one to take."
 
