@@ -11,7 +11,7 @@ from PIL import Image
 
 import geoacs
 from geoacs.cli import main
-from geoacs.maps.views.atlas import atlas_pages
+from geoacs.maps.atlas import Atlas
 
 DPI = 110
 COMMANDS = f"""
@@ -40,7 +40,7 @@ def draw() -> None:
     survey = geoacs.Design(geoacs.SimpleRandom(n=40)).plan(population.frame, seed=1)
     counts = population.look_up(population.frame.locate(survey.pending))
     survey.record(dict(zip(survey.pending, counts, strict=True)))
-    _, page, *_ = atlas_pages(survey)
+    _, page, *_ = Atlas(survey)
     page.savefig("atlas.png", dpi=DPI * 0.8)
 
     needles = np.zeros((1000, 1000))

@@ -1,4 +1,4 @@
-"""geoacs map"""
+"""geoacs map: draw a survey."""
 
 import argparse
 from typing import Any
@@ -8,11 +8,12 @@ from geoacs.cli.estimate import add_by
 from geoacs.errors import InputError
 from geoacs.fieldwork.survey_file import read_survey
 from geoacs.files.output import check_output
-from geoacs.maps.views.write import VIEWS, default_view, write_map
+from geoacs.maps.write import VIEWS, default_view, write_map
 from geoacs.readers.read import read_population
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     add_survey(parser)
     parser.add_argument("out", metavar="OUT", help="a PNG, PDF or SVG; HTML for the web view")
     parser.add_argument(
@@ -40,6 +41,7 @@ def add_map_options(parser: argparse.ArgumentParser) -> None:
 
 
 def map_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords that `add_map_options`' flags stand for, with the population read."""
     if not args.population and (args.value or args.id):
         raise InputError("--value and --id describe --population. Give it, or leave them out.")
     population = None
@@ -50,10 +52,12 @@ def map_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def inputs(args: argparse.Namespace) -> list[str]:
+    """The files that are read, none of which the output may replace."""
     return [path for path in (args.survey, args.backdrop, args.population) if path]
 
 
 def run(args: argparse.Namespace) -> Result:
+    """Write the map."""
     view = args.view or default_view(args.out, args.by)
     check_output(args.out, args.overwrite, VIEWS[view].suffixes, inputs(args))
     survey = read_survey(args.survey)

@@ -1,4 +1,4 @@
-"""geoacs report"""
+"""geoacs report: write a survey up as one HTML page."""
 
 import argparse
 
@@ -13,6 +13,7 @@ from geoacs.reports.survey_report import write_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     add_survey(parser)
     parser.add_argument("out", metavar="OUT.html", help="the page to write")
     add_map_options(parser)
@@ -24,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
+    """Write the report."""
     check_output(args.out, args.overwrite, SUFFIXES, inputs(args))
     given = options.parse(
         {name: getattr(args, name) for name in ("estimators", "interval", "level")}

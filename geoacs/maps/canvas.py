@@ -21,13 +21,21 @@ from geoacs.files.output import StrPath, new_file
 
 SUFFIXES = (".png", ".pdf", ".svg")
 DPI = 200
-INK, GREY = "#1a1a1a", "#555555"
+INK = "#1a1a1a"
+GREY = "#555555"
 
 _UNPRINTABLE = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\ud800-\\udfff\\ufffe\\uffff]")
 # For the scripts that matplotlib's own font lacks, where the machine has them.
 _FALLBACKS = (
-    *("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),
-    *("Arial Unicode MS", "Noto Sans Devanagari", "Noto Sans Thai", "Droid Sans Fallback"),
+    "Noto Sans CJK JP",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Nirmala UI",
+    "Leelawadee UI",
+    "Arial Unicode MS",
+    "Noto Sans Devanagari",
+    "Noto Sans Thai",
+    "Droid Sans Fallback",
 )
 
 
@@ -45,6 +53,7 @@ def font(size: float, **more: Any) -> dict[str, Any]:
 
 @lru_cache(maxsize=4096)
 def text_width(text: str, size: float, bold: bool = False) -> float:
+    """The width in points of one line of text."""
     face = FontProperties(family=_families(), size=size, weight="bold" if bold else "normal")
     with _no_glyph_warnings():
         return float(TextToPath().get_text_width_height_descent(text, face, ismath=False)[0])
@@ -58,7 +67,8 @@ def wrap(text: str, size: float, width: float, bold: bool = False) -> str:
         if text_width(longer, size, bold) <= width:
             lines[-1] = longer
             continue
-        lines += [""] if lines[-1] else []
+        if lines[-1]:
+            lines.append("")
         for letter in word:
             if lines[-1] and text_width(lines[-1] + letter, size, bold) > width:
                 lines.append("")
@@ -68,18 +78,31 @@ def wrap(text: str, size: float, width: float, bold: bool = False) -> str:
 
 def new_figure(width: float, height: float, shown: bool = False) -> Figure:
     """A blank page. Only one that is to be `shown` is made known to pyplot."""
-    make: Any = Figure
+    page: dict[str, Any] = {
+        "figsize": (width / 72, height / 72),
+        "facecolor": "white",
+        "layout": "none",
+    }
     if shown:
-        from matplotlib.pyplot import figure as make
-    figure: Figure = make(figsize=(width / 72, height / 72), facecolor="white", layout="none")
-    return figure
+        from matplotlib import pyplot
+
+        return pyplot.figure(**page)
+    return Figure(**page)
+
+
+def add_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """New axes, placed in points from the figure's lower left corner."""
+    across, up = figure.get_size_inches() * 72
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
 def figure_of(ax: Axes) -> Figure:
+    """The figure that holds these axes."""
     return cast(Figure, ax.figure)
 
 
 def save_figure(figure: Figure, path: StrPath, overwrite: bool = False, dpi: int = DPI) -> None:
+    """Write a figure to a new PNG, PDF or SVG file, as its suffix says."""
     if not isinstance(dpi, int | float) or not 30 <= dpi <= 1200:
         raise InputError(
             f"--dpi must lie between 30 and 1200, not {dpi}. Journals ask for 300 or 600."
@@ -118,7 +141,8 @@ def _no_glyph_warnings() -> Iterator[None]:
 
 
 def _note_lacking(letters: set[str]) -> None:
-    if lacking := sorted(_lacking(letters, _families())):
+    lacking = sorted(_lacking(letters, _families()))
+    if lacking:
         logging.getLogger("geoacs").warning(
             "No font here can draw %s, so the picture shows boxes. Install one that can, such as "
             "Noto Sans, and delete the font list in %s.",
@@ -132,6 +156,7 @@ def _letters(figure: Figure) -> set[str]:
 
 
 def _lacking(letters: set[str], families: list[str]) -> set[str]:
+    """The letters that none of these fonts has."""
     for family in families:
         face = get_font(findfont(FontProperties(family=[family])))
         letters = {letter for letter in letters if not face.get_char_index(ord(letter))}

@@ -15,9 +15,9 @@ from geoacs.fieldwork.survey_file import read_survey
 from geoacs.files.output import StrPath, check_output
 from geoacs.frames import Population
 from geoacs.maps import words
-from geoacs.maps.cartography.geography import LAYOUT_NODES, lacks_geometry
-from geoacs.maps.views.parts import shaded_parts
-from geoacs.maps.views.sampling import survey_figure
+from geoacs.maps.choropleths import shaded_parts
+from geoacs.maps.geography import LAYOUT_NODES, lacks_geometry
+from geoacs.maps.sampling import survey_figure
 from geoacs.readers.parts import zones_of
 from geoacs.reports import accounts, glossary, page
 from geoacs.reports.methods import Methods

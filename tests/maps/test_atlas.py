@@ -14,7 +14,7 @@ from maps.scenes import HOSTILE, SCENES
 
 import geoacs
 from geoacs.fieldwork.sheets.pending import pending_table
-from geoacs.maps.views.atlas import atlas_pages, patch_form
+from geoacs.maps.atlas import Atlas, patch_forms
 
 AREA = shapely.box(500_000, 6_000_000, 502_000, 6_000_900)
 
@@ -26,12 +26,12 @@ def planned(rule=None, initial=(45,), **grid):
 
 
 def overview(survey):
-    return written(next(atlas_pages(survey)))
+    return written(next(iter(Atlas(survey))))
 
 
 def forms(survey):
     """By page number."""
-    pages = enumerate(atlas_pages(survey), 1)
+    pages = enumerate(Atlas(survey), 1)
     return {n: page for n, page in pages if re.search("Patch form|Blank patch", written(page))}
 
 
@@ -57,7 +57,7 @@ def small_numbers(page):
 def test_the_atlas_lists_each_pending_unit_once_in_the_order_of_the_sheet(name):
     survey = SCENES[name]()
     listed = []
-    for page in atlas_pages(survey, title=HOSTILE * 2):
+    for page in Atlas(survey, title=HOSTILE * 2):
         assert faults(page, page.bbox) == []
         heading = [text for text in page.texts if text.get_text() == "unit_id"]
         column = [t for t in page.texts if heading and t._x == heading[0]._x]
@@ -68,7 +68,7 @@ def test_the_atlas_lists_each_pending_unit_once_in_the_order_of_the_sheet(name):
 def test_stops_that_would_crowd_each_other_get_pages_of_their_own():
     frame = scenes.raster(scenes.grid(1, 2000)).frame
     survey = geoacs.Design(geoacs.SimpleRandom(n=3)).plan(frame, initial_units=[1, 2, 2000])
-    _, first, second, *_ = atlas_pages(survey)
+    _, first, second, *_ = Atlas(survey)
     assert "Stops 1 to 2 of 3" in [text.get_text() for text in texts(first)]
     assert "Stop 3 of 3" in written(second)
 
@@ -135,7 +135,7 @@ def test_the_forms_of_a_small_frame_have_each_cell_once_in_its_place(grid):
     assert sorted(ids) == frame.ids(range(frame.size))
     assert shapely.contains_xy(frame.units.geometry(frame.locate(ids)), xy).all()
     assert "east on page 4" in written(pages[3]) and "west on page 3" in written(pages[4])
-    assert "p. 3" in written(list(atlas_pages(survey))[1])
+    assert "p. 3" in written(list(Atlas(survey))[1])
     assert faults(pages[3], pages[3].bbox) == []
 
 
@@ -152,7 +152,7 @@ def test_the_rows_and_columns_of_a_form_name_its_cells_to_record():
 
 
 def test_a_large_frame_has_a_block_around_each_stop_and_a_blank_form(monkeypatch):
-    monkeypatch.setattr(patch_form, "MOST_TILES", 1)
+    monkeypatch.setattr(patch_forms, "MOST_TILES", 1)
     survey = planned(initial=[90], shape="hex")
     block, blank = forms(survey).values()
     (centre,) = survey.frame.units.centres(survey.frame.locate([90]))
@@ -169,9 +169,9 @@ def test_a_large_frame_has_a_block_around_each_stop_and_a_blank_form(monkeypatch
 
 
 def test_with_too_many_stops_for_blocks_the_table_gives_rows_for_the_blank_form(monkeypatch):
-    monkeypatch.setattr(patch_form, "MOST_TILES", 0)
-    monkeypatch.setattr(patch_form, "MOST_BLOCKS", 1)
-    _, table, blank = atlas_pages(planned(initial=[45, 60]))
+    monkeypatch.setattr(patch_forms, "MOST_TILES", 0)
+    monkeypatch.setattr(patch_forms, "MOST_BLOCKS", 1)
+    _, table, blank = Atlas(planned(initial=[45, 60]))
     assert "blank: row 3 column 5" in written(table)
     assert "add to its row" in written(blank)
     assert faults(blank, blank.bbox) == []
@@ -180,5 +180,5 @@ def test_with_too_many_stops_for_blocks_the_table_gives_rows_for_the_blank_form(
 @pytest.mark.parametrize("name", ["parcels", "rotated", "degrees", "points", "one_cell"])
 def test_any_frame_has_a_legible_atlas(name):
     survey = geoacs.Design(geoacs.SimpleRandom(n=1)).plan(SCENES[name]().frame, seed=1)
-    for page in list(atlas_pages(survey))[:3]:
+    for page in list(Atlas(survey))[:3]:
         assert faults(page, page.bbox) == []

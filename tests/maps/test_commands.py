@@ -16,7 +16,7 @@ from pyproj import Transformer
 from support import shared_file
 
 import geoacs
-from geoacs.maps.views.sampling import survey_figure
+from geoacs.maps.sampling import survey_figure
 
 
 @pytest.fixture

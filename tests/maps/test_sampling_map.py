@@ -18,10 +18,10 @@ from matplotlib.colors import to_rgb
 from pyproj import CRS, Geod, Transformer
 
 import geoacs
-from geoacs.maps.cartography.margins import bearings
-from geoacs.maps.cartography.panel import Window
-from geoacs.maps.cartography.symbols import SYMBOLS
-from geoacs.maps.views.sampling import survey_figure
+from geoacs.maps.layout import bearings
+from geoacs.maps.panel import Window
+from geoacs.maps.sampling import survey_figure
+from geoacs.maps.symbols import SYMBOLS
 
 
 @pytest.fixture(autouse=True)

@@ -10,8 +10,7 @@ from maps.scenes import HOSTILE, SCENES
 from matplotlib.collections import LineCollection
 
 import geoacs
-from geoacs.maps.views.graph import graph_figure
-from geoacs.maps.views.waves import waves_figure
+from geoacs.maps.growth import graph_figure, waves_figure
 
 AWKWARD = ["one_cell", "needle", "river", "points", "no_geometry", "to_rank", "mishaps"]
 

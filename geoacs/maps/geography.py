@@ -1,6 +1,7 @@
 """Where a frame's units are drawn. Nothing here goes through every cell of a huge raster."""
 
 import math
+import sys
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,27 +14,40 @@ from scipy.spatial import cKDTree
 from geoacs import limits
 from geoacs._arrays import Array, Bools, Floats, Ints
 from geoacs.errors import InputError
-from geoacs.frames import Cells, Features, Frame, Zones
+from geoacs.frames import Cells, Features, Frame, Neighbourhood, Zones
 from geoacs.frames.neighbourhood import link_matrix
-from geoacs.maps.cartography.panel import Bounds, Window, squares
+from geoacs.maps.panel import Bounds, Window, squares
 
-LAYOUT_NODES = 2_000
-TINY, MARKER = 3.0, 4.5  # points: a tiny unit could be overlooked, so it is drawn as a marker
+LAYOUT_NODES = 2_000  # the most units with no geometry that are laid out as a graph
+TINY = 3.0  # points: a smaller unit could be overlooked, so it is drawn as a marker
+MARKER = 4.5  # the side of that marker
 
 
 class Geography:
-    """A frame's places. Units with no geometry are laid out as a graph, and are then `abstract`."""
+    """Where a frame's units lie, and how large they are on a page.
+
+    Attributes
+    ----------
+    frame, crs
+        The frame, in which every unit has a geometry, and its coordinate system.
+    is_diagram
+        Whether the units had no geometry, so that their places are a layout of their graph.
+    """
 
     def __init__(self, frame: Frame) -> None:
         units = frame.units
-        self.abstract = isinstance(units, Features) and lacks_geometry(frame)
-        if isinstance(units, Features) and self.abstract:
-            frame = replace(frame, units=Features(units.labels, _layout(frame)), study_area=None)
-        self.frame, self.crs = frame, frame.crs
+        self.is_diagram = isinstance(units, Features) and lacks_geometry(frame)
+        if isinstance(units, Features) and self.is_diagram:
+            frame = replace(
+                frame, units=Features(units.labels, _graph_layout(frame)), study_area=None
+            )
+        self.frame = frame
+        self.crs = frame.crs
         self._zones: dict[Zones, Array] = {}
 
     def require_geometry(self, what: str) -> None:
-        if self.abstract:
+        """Refuse `what`, such as "A backdrop", on a diagram."""
+        if self.is_diagram:
             raise InputError(
                 f"{what} needs a place on the ground for every unit, and this frame is a graph "
                 "without geometry. Give its nodes a geometry, or draw the plain sampling map."
@@ -47,17 +61,21 @@ class Geography:
 
     @cached_property
     def outline(self) -> shapely.Geometry | None:
+        """The study area. Points and lines have one only if it was given."""
         known = self.dimension == 2 or self.frame.study_area is not None
         return self.frame.outline if known else None
 
     @cached_property
     def bounds(self) -> Bounds:
+        """The extent of the units and the study area."""
         units = self.frame.units
         if isinstance(units, Cells):
             shapes = units.outlines(self.frame.whole) if self.frame.study_area else [self.outline]
         else:
             shapes = units.shapes
-        return bounds_of(np.array([*shapes, self.frame.study_area], object))
+        shapes = np.array([*shapes, self.frame.study_area], object)
+        left, bottom, right, top = shapely.total_bounds(shapes).tolist()
+        return left, bottom, right, top
 
     @cached_property
     def stretch(self) -> float:
@@ -75,12 +93,17 @@ class Geography:
             areas = shapely.area(self.frame.units.geometry(some))
             return math.sqrt(np.median(areas) * self.stretch)
         xy = np.unique(self._centres * [1, self.stretch], axis=0)
-        return float(np.median(cKDTree(xy).query(xy, 2)[0][:, 1])) if len(xy) > 1 else 1.0
+        if len(xy) == 1:
+            return 1.0
+        to_nearest, _ = cKDTree(xy).query(xy, k=[2])  # the first is the point itself
+        return float(np.median(to_nearest))
 
     def window(
         self, width: float, height: float, bounds: Bounds | None = None, margin: float = 8
     ) -> Window:
-        margin += 0 if self.dimension == 2 else 8
+        """A window of this size on `bounds`, by default the whole frame."""
+        if self.dimension < 2:
+            margin += 8  # points and lines are drawn wider than they are
         return Window.around(bounds or self.bounds, self.stretch, width, height, margin)
 
     def around(self, xy: Floats, least: float, margin: float = 1) -> Bounds:
@@ -103,7 +126,7 @@ class Geography:
             one, others = self.frame.open_neighbourhood.pairs(units)
             among = np.isin(others, units)
             one, other = one[among], np.searchsorted(units, others[among])
-        group = connected_components(link_matrix(one, other, len(xy)))[1]
+        _, group = connected_components(link_matrix(one, other, len(xy)))
         order = np.argsort(group, kind="stable")
         groups = np.split(xy[order], np.flatnonzero(np.diff(group[order])) + 1)
         return sorted(groups, key=len, reverse=True)
@@ -114,50 +137,62 @@ class Geography:
         return size if self.dimension == 2 else min(0.75 * size, 20)
 
     def centres(self, units: Ints) -> Floats:
+        """The middle of each unit, which for a line is halfway along it."""
         cells = self.frame.units
         return cells.centres(units) if isinstance(cells, Cells) else self._centres[units]
+
+    def page_centres(self, units: Ints, window: Window) -> Floats:
+        """The middle of each unit on the page."""
+        return window.to_page(self.centres(units))
 
     def within(self, window: Window, most: int, step: int = 1) -> Ints | None:
         """The units that reach into a window, or None if there may be more than `most`.
 
         `step` skips rows and columns of a raster.
         """
-        cells, (left, bottom, right, top) = self.frame.units, window.bounds
+        cells = self.frame.units
         if isinstance(cells, Features):
             found = np.flatnonzero(_overlap(self._boxes, window.bounds))
             return found if len(found) <= most else None
-        corners = np.array([[left, left, right, right], [bottom, top, bottom, top]])
-        spots = cells.rowcol_at(corners.T)
-        first = np.floor(spots.min(axis=1)).clip(0, cells.shape).astype(np.int64)
-        last = np.ceil(spots.max(axis=1)).clip(0, cells.shape).astype(np.int64)
+        left, bottom, right, top = window.bounds
+        corners = np.array([(left, bottom), (left, top), (right, bottom), (right, top)])
+        rows_and_columns = cells.rowcol_at(corners)
+        first = np.floor(rows_and_columns.min(axis=1)).clip(0, cells.shape).astype(np.int64)
+        last = np.ceil(rows_and_columns.max(axis=1)).clip(0, cells.shape).astype(np.int64)
         if np.prod((last - first) // step) > most:
             return None
-        found = cells.at(
-            *np.mgrid[first[0] : last[0] : step, first[1] : last[1] : step].reshape(2, -1)
-        )
+        rows, columns = np.mgrid[first[0] : last[0] : step, first[1] : last[1] : step]
+        found = cells.at(rows.ravel(), columns.ravel())
         return np.asarray(found[found >= 0])
 
+    def all_within(self, window: Window, step: int = 1) -> Ints:
+        """The units that reach into a window, however many."""
+        return np.asarray(self.within(window, sys.maxsize, step))
+
+    def links(self, neighbourhood: Neighbourhood, units: Ints) -> tuple[Ints, Floats]:
+        """Each link of these units once: as a pair of units, and as the places of its two ends."""
+        places, others = neighbourhood.pairs(units)
+        pairs = np.unique(np.sort(np.column_stack([units[places], others])), axis=0)
+        return pairs, self.centres(pairs.ravel()).reshape(-1, 2, 2)
+
     def reach_into(self, units: Ints, window: Window) -> Bools:
+        """Which of these units may be seen in a window."""
         return _overlap(shapely.bounds(self.frame.units.geometry(units)), window.bounds)
 
     def shapes(self, units: Ints, window: Window, marker: float = MARKER) -> Array:
         """Units as polygons on the page. Those that are tiny become squares of side `marker`."""
-        shapes, size = window.shapes(self.frame.units.geometry(units)), self.unit_size(window)
+        shapes = window.shapes_to_page(self.frame.units.geometry(units))
+        size = self.unit_size(window)
         if self.dimension < 2:
-            widths = np.array([max(size, marker), max(min(size * 0.9, 13), marker * 0.7), 0])
-            kinds = shapely.get_dimensions(shapes)
-            wide = shapely.buffer(shapes, widths[kinds] / 2)
-            # Round ends would cover the next reach of a river.
-            long = (kinds == 1) & (shapely.length(shapes) >= marker)
-            wide[long] = shapely.buffer(shapes[long], widths[1] / 2, cap_style="flat")
-            return np.asarray(wide)
+            return _widened(shapes, size, marker)
         # Among units that are large enough, a sliver keeps its shape unless it would vanish.
         side = marker if size < TINY else marker / 2
         small = shapely.area(shapes) < side**2
-        shapes[small] = squares(window.place(self.centres(units[small])), side)
+        shapes[small] = squares(self.page_centres(units[small], window), side)
         return np.asarray(shapes)
 
     def zone_shapes(self, zones: Zones) -> Array:
+        """The outline of each PSU or stratum."""
         if zones not in self._zones:
             self._zones[zones] = self.frame.units.outlines(zones)
         return self._zones[zones]
@@ -165,7 +200,8 @@ class Geography:
     @cached_property
     def _centres(self) -> Floats:
         units = np.arange(self.frame.size)
-        centres, shapes = self.frame.units.centres(units), self.frame.units.geometry(units)
+        centres = self.frame.units.centres(units)
+        shapes = self.frame.units.geometry(units)
         lines = shapely.get_dimensions(shapes) == 1
         halfway = shapely.line_interpolate_point(shapes[lines], 0.5, normalized=True)
         centres[lines] = shapely.get_coordinates(halfway)
@@ -176,21 +212,30 @@ class Geography:
         return np.asarray(shapely.bounds(self.frame.units.geometry(np.arange(self.frame.size))))
 
 
+def _widened(shapes: Array, unit_size: float, marker: float) -> Array:
+    """Points as discs and lines as bands, on the page."""
+    disc = max(unit_size, marker)
+    band = max(min(unit_size * 0.9, 13), marker * 0.7)
+    dimensions = shapely.get_dimensions(shapes)
+    wide = shapely.buffer(shapes, np.select([dimensions == 0, dimensions == 1], [disc, band]) / 2)
+    # Round ends would cover the next reach of a river.
+    long = (dimensions == 1) & (shapely.length(shapes) >= marker)
+    wide[long] = shapely.buffer(shapes[long], band / 2, cap_style="flat")
+    return np.asarray(wide)
+
+
 def _overlap(boxes: Floats, bounds: Bounds) -> Bools:
     return np.asarray(((boxes[:, 2:] >= bounds[:2]) & (boxes[:, :2] <= bounds[2:])).all(axis=1))
 
 
 def lacks_geometry(frame: Frame) -> bool:
+    """Whether any unit has no place, as in a graph that was given without one."""
     units = frame.units
     return isinstance(units, Features) and not (shapely.get_num_coordinates(units.shapes)).all()
 
 
-def bounds_of(shapes: Array) -> Bounds:
-    left, bottom, right, top = shapely.total_bounds(shapes).tolist()
-    return left, bottom, right, top
-
-
-def _layout(frame: Frame) -> Array:
+def _graph_layout(frame: Frame) -> Array:
+    """A point for each unit, with neighbours near each other."""
     limits.check(
         frame.size,
         LAYOUT_NODES,

@@ -22,12 +22,21 @@ from geoacs.maps.canvas import font, text_width
 Bounds: TypeAlias = tuple[float, float, float, float]
 
 HALO = [withStroke(linewidth=1.8, foreground="white")]
+_PIXELS_PER_POINT = 2
 _VECTOR_MARKS = 20_000  # more than this go into a PDF or SVG as a picture
 
 
 @dataclass(frozen=True)
 class Window:
-    """`bounds` on the map, shown `width` by `height` points."""
+    """A rectangle of the map, and its size on the page.
+
+    Attributes
+    ----------
+    bounds
+        Left, bottom, right and top, in the map's coordinates.
+    width, height
+        In points.
+    """
 
     bounds: Bounds
     width: float
@@ -39,7 +48,8 @@ class Window:
     ) -> "Window":
         """The closest view that holds `bounds`. A unit of y is `stretch` units of x long."""
         left, bottom, right, top = bounds
-        across, up = right - left, (top - bottom) * stretch
+        across = right - left
+        up = (top - bottom) * stretch
         step = max(across / (width - 2 * margin), up / (height - 2 * margin)) or 1 / width
         x, y = (left + right) / 2, (bottom + top) / 2
         dx, dy = step * width / 2, step * height / 2 / stretch
@@ -53,13 +63,29 @@ class Window:
 
     @property
     def centre(self) -> Floats:
+        """The middle of the window, in the map's coordinates."""
         return np.asarray(np.reshape(self.bounds, (2, 2)).mean(axis=0))
 
-    def place(self, xy: Floats) -> Floats:
+    def to_page(self, xy: Floats) -> Floats:
+        """Map coordinates as points from the window's lower left corner."""
         return np.asarray((xy - self.bounds[:2]) * self.scale)
 
-    def shapes(self, geometry: Any) -> Any:
-        return shapely.transform(geometry, self.place)
+    def shapes_to_page(self, geometry: Any) -> Any:
+        """One shapely geometry, or an array of them, moved from the map to the page."""
+        return shapely.transform(geometry, self.to_page)
+
+    def to_map(self, page_xy: Floats) -> Floats:
+        """Places on the page as map coordinates."""
+        return np.asarray(page_xy / self.scale + self.bounds[:2])
+
+    def pixels(self) -> tuple[Floats, Floats]:
+        """The map's x and y under each pixel of an image that fills the window, top row first."""
+        columns = round(self.width * _PIXELS_PER_POINT)
+        rows = round(self.height * _PIXELS_PER_POINT)
+        across = (np.arange(columns) + 0.5) / columns * self.width
+        up = (np.arange(rows)[::-1] + 0.5) / rows * self.height
+        xy = self.to_map(np.dstack(np.meshgrid(across, up)))
+        return xy[..., 0], xy[..., 1]
 
     def holds(self, page_xy: Floats, inset: Floats | float = 0) -> Array:
         """Which places lie in the window, and at least `inset` from its sides."""
@@ -68,10 +94,23 @@ class Window:
 
 
 class Panel:
-    """Axes that show a window. It remembers what is `taken`, so that labels can keep clear."""
+    """Axes that show a window. Its methods take places on the page, and matplotlib's styles.
+
+    Attributes
+    ----------
+    ax, window
+        The axes, and what they show.
+    box
+        The window's outline on the page.
+    page
+        The matplotlib transform of places on the page.
+    taken
+        The shapes on the page that labels must keep clear of.
+    """
 
     def __init__(self, ax: Axes, window: Window) -> None:
-        self.ax, self.window = ax, window
+        self.ax = ax
+        self.window = window
         self.taken: list[shapely.Geometry] = []
         self.box = shapely.box(0, 0, window.width, window.height)
         left, bottom, right, top = window.bounds
@@ -83,21 +122,36 @@ class Panel:
         self.page = Affine2D().scale(*1 / window.scale).translate(left, bottom) + ax.transData
 
     def areas(self, polygons: Iterable[shapely.Geometry], **style: Any) -> None:
+        """Draw polygons."""
         paths = [_path(polygon) for polygon in polygons]
         self._add(PathCollection(paths, joinstyle="round", **style), len(paths))
 
     def lines(self, lines: Any, **style: Any) -> None:
-        """Straight links as an array of their ends, or any shapely lines."""
+        """Draw straight links, given as an array of their ends, or any shapely lines."""
         if getattr(lines, "ndim", 0) != 3:
             lines = [shapely.get_coordinates(line) for line in shapely.get_parts(lines)]
         self._add(LineCollection(lines, joinstyle="round", **style), len(lines))
 
     def marks(self, xy: Floats, size: Floats | float, marker: Any = "o", **style: Any) -> None:
+        """Draw a marker, `size` points wide, at each place."""
         many = len(xy) > _VECTOR_MARKS
         style |= {"marker": marker, "transform": self.page, "rasterized": many}
         self.ax.scatter(xy[:, 0], xy[:, 1], np.square(size), **style)
 
+    def image(self, colours: Floats, zorder: float) -> None:
+        """Fill the window with an image: a colour for each of `Window.pixels`."""
+        left, bottom, right, top = self.window.bounds
+        self.ax.imshow(
+            colours,
+            extent=(left, right, bottom, top),
+            origin="upper",
+            aspect=self.ax.get_aspect(),
+            interpolation="nearest",
+            zorder=zorder,
+        )
+
     def text(self, xy: Floats, text: str, size: float, **style: Any) -> None:
+        """Write text centred on a place, whatever lies there."""
         placing = {"ha": "center", "va": "center_baseline", "zorder": 9, "clip_on": True}
         label = self.ax.text(
             xy[0], xy[1], text, transform=self.page, **font(size, **placing | style)
@@ -122,10 +176,12 @@ class Panel:
             shapely.prepare(within)
             free &= shapely.contains(within, boxes)
         free[shapely.STRtree(self.taken).query(boxes, "intersects")[0]] = False
-        if free.any():
-            self.text(places[free.argmax()], text, size, va="center", **style)
-            self.taken.append(boxes[free.argmax()])
-        return bool(free.any())
+        if not free.any():
+            return False
+        first = free.argmax()
+        self.text(places[first], text, size, va="center", **style)
+        self.taken.append(boxes[first])
+        return True
 
     def label_beside(
         self, shape: shapely.Geometry, text: str, size: float, reach: float = 4, **style: Any
@@ -141,6 +197,7 @@ class Panel:
 
 
 def squares(xy: Floats, side: Floats | float) -> Array:
+    """A square centred on each place."""
     half = np.reshape(side, (-1, 1)) / 2
     return np.asarray(shapely.box(*(xy - half).T, *(xy + half).T))
 

@@ -1,0 +1,211 @@
+"""The atlas's pages: an index with the rule, a page for each group of stops, and patch forms."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.figure import Figure
+from scipy.spatial.distance import pdist
+
+from geoacs import limits
+from geoacs._arrays import Floats, Ints
+from geoacs.errors import InputError
+from geoacs.fieldwork.sheets.pending import blanks, pending_table
+from geoacs.files.output import StrPath
+from geoacs.maps import words
+from geoacs.maps.atlas import paper
+from geoacs.maps.atlas.instructions import CellShape, instructions, paper_condition, turns
+from geoacs.maps.atlas.patch_forms import PatchForms
+from geoacs.maps.canvas import GREY, INK, add_axes, figure_of, save_pages, text_width
+from geoacs.maps.geography import Geography
+from geoacs.maps.layout import Layout
+from geoacs.maps.panel import Bounds, Panel
+from geoacs.maps.sample_layers import SampleLayers
+from geoacs.maps.symbols import NETWORK_LINE, SYMBOLS, Key, area_key, line_key, marker_key
+from geoacs.survey import Survey
+from geoacs.survey.records import VALUE
+
+MOST_PAGES = 500
+
+# In points. A page's map, with its legend and footer, lies between the first two.
+_MAP_TOP = 793
+_MAP_BOTTOM = 408
+_SMALLEST_MAP = (370, 290)  # what a heading of several lines leaves of it
+_BADGE = 13  # across the disc that holds a stop's number
+_TEXT = 8.5
+_WALK = {"color": SYMBOLS["pending initial"].fill, "linewidth": 1}
+_FROM_THE_MIDDLE = sorted(np.linspace(0, 1, 101), key=lambda share: abs(share - 0.5))
+
+
+def write_atlas(survey: Survey, path: StrPath, overwrite: bool = False, **options: Any) -> None:
+    """Write the atlas as a PDF. The options are those of `Atlas`."""
+    save_pages(Atlas(survey, **options), path, overwrite)
+
+
+class Atlas:
+    """The atlas of a survey's pending units. Iterating over it draws each page in turn.
+
+    Parameters
+    ----------
+    survey
+        An unfinished survey.
+    title, backdrop
+        As for `Survey.plot`.
+
+    Attributes
+    ----------
+    stops
+        The rows of the field sheet, by unit, so that a stop has the same number on both.
+    groups
+        The units of each page of stops. The first is page 2.
+    cell
+        The shape that the cells share, if they do.
+    forms
+        The patch forms, if a crew can follow the rule on paper.
+    """
+
+    def __init__(
+        self, survey: Survey, *, title: str | None = None, backdrop: StrPath | None = None
+    ) -> None:
+        if survey.complete:
+            raise InputError(
+                "The survey is complete, so an atlas would have no pages. Draw its sampling map."
+            )
+        way_out = "Use `geoacs sheet` instead."
+        most_stops = MOST_PAGES * paper.ROWS
+        limits.check(len(survey.pending), most_stops, "pending units for an atlas", way_out)
+        self.survey = survey
+        self.title = "Field atlas" if title is None else title
+        self.sample = SampleLayers(survey, False, backdrop)
+        self.geography = self.sample.geography
+        self.geography.require_geometry("A field atlas")
+        self.stops = _stops(survey)
+        route = self.stops.index.to_numpy()
+        self.groups = list(_page_groups(self.geography, route))
+        limits.check(len(self.groups), MOST_PAGES, "pages", way_out)
+        self.cell = CellShape.of(survey.frame)
+        self.forms = None
+        if self.geography.dimension == 2 and paper_condition(survey):
+            first_page = len(self.groups) + 2
+            self.forms = PatchForms(survey, self.geography, self.cell, route, first_page)
+            self.stops[paper.FORM_COLUMN] = [self.forms.where(unit) for unit in route.tolist()]
+
+    def __len__(self) -> int:
+        return 1 + len(self.groups) + len(self.forms or ())
+
+    def __iter__(self) -> Iterator[Figure]:
+        right = paper.LEFT + paper.WIDTH
+        for number, page in enumerate(self._pages(), 1):
+            paper.write(page, right, 28, f"Page {number} of {len(self)}", 8, color=GREY, ha="right")
+            yield page
+
+    def _pages(self) -> Iterator[Figure]:
+        yield self._index_page()
+        for group in self.groups:
+            yield self._stops_page(group)
+        yield from self.forms or ()
+
+    def _layout(self, bottom: float, subtitle: str, bounds: Bounds | None = None) -> Layout:
+        """A new page, with a map from its top down to `bottom`."""
+        ax = add_axes(paper.new_page(), paper.LEFT, bottom, paper.WIDTH, _MAP_TOP - bottom)
+        return Layout(self.geography, ax, self.title, subtitle, bounds=bounds)
+
+    def _index_page(self) -> Figure:
+        sample = self.sample
+        paragraphs = instructions(self.survey, self.stops, self.cell)
+        bottom = 55 + paper.paragraphs_height(paragraphs, _TEXT)
+        layout = self._layout(bottom, words.summary(self.survey))
+        panel = layout.panel
+        sample.scale_dots([panel.window])
+        basemap_keys = sample.draw(panel)
+        walks = _draw_walks(panel, [self.geography.centres(group) for group in self.groups])
+        page = figure_of(
+            layout.finish(sample.keys([walks, *basemap_keys]), *sample.remarks(panel.window))
+        )
+        paper.write_paragraphs(page, paragraphs, bottom - 12, _TEXT)
+        return page
+
+    def _stops_page(self, units: Ints) -> Figure:
+        sample, geography = self.sample, self.geography
+        rows = self.stops.loc[units]
+        first, last = rows["order"].iloc[[0, -1]]
+        stops = f"Stop {first}" if first == last else f"Stops {first} to {last}"
+        bounds = _page_bounds(geography, geography.centres(units))
+        layout = self._layout(_MAP_BOTTOM, f"{stops} of {len(self.stops):,}", bounds)
+        panel = layout.panel
+        sample.scale_dots([panel.window])
+        basemap_keys = sample.draw(panel)
+        keys = [_draw_badges(panel, geography.page_centres(units, panel.window), first)]
+        sample.basemap.name_zones(panel)
+
+        seen = sample.table[geography.reach_into(sample.units, panel.window)]
+        kinds = set(seen["kind"])
+        keys += [symbol.key() for kind, symbol in SYMBOLS.items() if kind in kinds]
+        if seen["network"].any():
+            keys.append(area_key("Network", **NETWORK_LINE))
+        keys += basemap_keys + sample.dot_keys()
+        page = figure_of(layout.finish(keys, *sample.remarks(panel.window)))
+
+        headings = blanks(self.survey)
+        if self.survey.terms.subject:
+            headings[headings.index(VALUE)] = f"{VALUE} ({self.survey.terms.subject})"
+        paper.add_table(page, rows, headings, geography.crs, top=_MAP_BOTTOM - 8)
+        return page
+
+
+def _stops(survey: Survey) -> pd.DataFrame:
+    """The field sheet by unit, with each unit's centre, and its ``turn`` under a cap."""
+    stops = pending_table(survey)
+    units = survey.frame.locate(stops["unit_id"])
+    stops.index = units
+    # The sheet's x and y are a waypoint, which the boundary may move. Corners need the centre.
+    stops[["x", "y"]] = survey.frame.units.centres(units)
+    turn_of = turns(survey)
+    added = "" if survey.progress.next_patch is None else "now"
+    stops["turn"] = [f"turn {turn_of[unit]}" if unit in turn_of else added for unit in units]
+    return stops
+
+
+def _page_groups(geography: Geography, route: Ints) -> Iterator[Ints]:
+    """Stretches of the route that fit a page's table, and whose numbers keep apart on its map."""
+    xy = geography.centres(route)
+    start = 0
+    for stop in range(2, len(route) + 1):
+        window = geography.window(*_SMALLEST_MAP, _page_bounds(geography, xy[start:stop]))
+        if stop - start > paper.ROWS or pdist(window.to_page(xy[start:stop])).min() < _BADGE + 1:
+            yield route[start : stop - 1]
+            start = stop - 1
+    yield route[start:]
+
+
+def _page_bounds(geography: Geography, xy: Floats) -> Bounds:
+    units_across = np.ptp(xy * [1, geography.stretch], axis=0).max() / geography.spacing
+    least = min(10, math.sqrt(geography.frame.size) + 1)
+    return geography.around(xy, least, margin=max(1, units_across / 25))
+
+
+def _draw_walks(panel: Panel, pages: list[Floats]) -> Key:
+    """Join the stops of each page, and write its number on the line or beside it."""
+    # The first stop comes twice, since a line needs two points.
+    walks = [shapely.LineString(panel.window.to_page(np.vstack([xy[0], xy]))) for xy in pages]
+    panel.lines(walks, zorder=3.8, **_WALK)
+    plate = {"facecolor": "white", "edgecolor": INK, "linewidth": 0.5, "pad": 1.5}
+    style = {"fontweight": "bold", "bbox": plate}
+    for number, walk in enumerate(walks, 2):
+        along = shapely.line_interpolate_point(walk, _FROM_THE_MIDDLE, normalized=True)
+        if not panel.label(shapely.get_coordinates(along), f"p. {number}", 7, **style):
+            panel.label_beside(shapely.buffer(along[0], 4), f"p. {number}", 7, 12, **style)
+    return line_key("Stops of one page", **_WALK)
+
+
+def _draw_badges(panel: Panel, xy: Floats, first: int) -> Key:
+    """Number the stops at these places, from `first`."""
+    panel.marks(xy, _BADGE, facecolor="white", edgecolor=INK, linewidth=0.8, zorder=8)
+    for number, place in enumerate(xy, first):
+        size = min(7.5, 7.5 * (_BADGE - 3) / text_width(str(number), 7.5, bold=True))
+        panel.text(place, str(number), size, fontweight="bold")
+    badge = {"markerfacecolor": "white", "markeredgecolor": INK, "markeredgewidth": 0.8}
+    return marker_key("Stop on this page", marker="o", markersize=11, **badge)

@@ -1,0 +1,133 @@
+"""A page of the field atlas, with its running text and its table. Lengths are in points."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D, Transform
+from pyproj import CRS
+
+from geoacs._arrays import Floats
+from geoacs.maps.canvas import GREY, font, new_figure, text_width, wrap
+
+PAGE_WIDTH, PAGE_HEIGHT = 595, 842  # A4
+LEFT = 46
+WIDTH = 513  # between the margins
+ROWS = 14  # of a table
+FORM_COLUMN = "patch form"
+
+_LINE_LENGTH = 490  # short of the width, since small type runs wider on a screen
+_LEADING = 1.3  # of the type's size, like the next
+_PARAGRAPH_GAP = 0.7
+_TABLE_WIDTH = 523
+_TABLE_TYPE = 7.5
+_HEADER_HEIGHT = 26
+_ROW_HEIGHT = 22
+
+
+def new_page() -> Figure:
+    """A blank A4 page."""
+    return new_figure(PAGE_WIDTH, PAGE_HEIGHT)
+
+
+def write(page: Figure, x: float, y: float, text: str, size: float, **style: Any) -> None:
+    """Write text at a place, measured from the page's lower left corner."""
+    page.text(x, y, text, transform=_in_points(page), **font(size, **style))
+
+
+def write_paragraphs(page: Figure, texts: list[str], top: float, size: float) -> None:
+    """Write paragraphs between the margins, from `top` down. Empty ones are left out."""
+    for text in filter(None, texts):
+        write(page, LEFT, top, wrap(text, size, _LINE_LENGTH), size, va="top", linespacing=_LEADING)
+        top -= paragraphs_height([text], size)
+
+
+def paragraphs_height(texts: list[str], size: float) -> float:
+    """The room that `write_paragraphs` takes."""
+    lines = [len(wrap(text, size, _LINE_LENGTH).splitlines()) for text in texts if text]
+    return size * (_LEADING * sum(lines) + _PARAGRAPH_GAP * len(lines))
+
+
+def add_table(
+    page: Figure, stops: pd.DataFrame, blanks: list[str], crs: CRS | None, top: float
+) -> None:
+    """Add rows of the field sheet as a table, with an empty box under each of `blanks`."""
+    printed = _printed_columns(stops, crs)
+    left = LEFT - 10
+    edges = left + np.cumsum([0, *_column_widths(printed, blanks)])
+    levels = top - 20 - np.cumsum([0, _HEADER_HEIGHT] + [_ROW_HEIGHT] * len(stops))
+    write(page, left, top - 10, f"Date {'_' * 22}    Observers {'_' * 60}", 8)
+    columns = printed + [[name] for name in blanks]
+    for column, texts in enumerate(columns):
+        width = edges[column + 1] - edges[column]
+        for row, text in enumerate(texts):
+            bold = row == 0 or column == 0
+            text, size = _fitted(text, width - 6, levels[row] - levels[row + 1] - 3, bold)
+            middle = (levels[row] + levels[row + 1]) / 2
+            weight = "bold" if bold else "normal"
+            write(page, edges[column] + 3, middle, text, size, va="center", fontweight=weight)
+    rules = [[(edges[0], y), (edges[-1], y)] for y in levels]
+    rules += [[(x, levels[0]), (x, levels[-1])] for x in edges]
+    page.add_artist(LineCollection(rules, color=GREY, linewidth=0.5, transform=_in_points(page)))
+
+
+def _in_points(page: Figure) -> Transform:
+    return Affine2D().scale(1 / 72) + page.dpi_scale_trans
+
+
+def _printed_columns(stops: pd.DataFrame, crs: CRS | None) -> list[list[str]]:
+    """Each column that is printed: its heading, then a text for each stop."""
+    rows = stops.to_dict("records")
+    digits = ".9g"
+    if crs is not None:
+        digits = ".6f" if crs.is_geographic else ".1f"
+    places = ["centre: x, y", *(f"{row['x']:{digits}}, {row['y']:{digits}}" for row in rows)]
+    if "latitude" in stops and crs is not None and crs.is_projected:
+        degrees = [f"{row['latitude']:.6f}, {row['longitude']:.6f}" for row in rows]
+        second_lines = ["go to: latitude, longitude", *degrees]
+        places = ["\n".join(lines) for lines in zip(places, second_lines, strict=True)]
+    columns = [
+        ["stop", *map(str, stops["order"])],
+        ["unit_id", *map(str, stops["unit_id"])],
+        ["task", *map(_task, rows)],
+        places,
+    ]
+    if FORM_COLUMN in stops:
+        columns.append(["patch\nform", *stops[FORM_COLUMN]])
+    return columns
+
+
+def _task(row: dict[str, Any]) -> str:
+    if row["task"] == "rank":
+        text = f"rank in set {row['set']}\ncount rank {row['rank_to_count']}"
+    else:
+        text = "check" if row["task"] == "presence" else "count"
+    if row.get("cut") == "yes":
+        text += ", cut"
+    if row["turn"]:
+        text += f"\n{row['turn']}"
+    return text
+
+
+def _column_widths(printed: list[list[str]], blanks: list[str]) -> Floats:
+    """What is printed takes the room it needs, within reason, and the blanks share the rest."""
+    widths = []
+    for texts in printed:
+        lines = "\n".join(texts).split("\n")
+        widths.append(min(max(text_width(line, _TABLE_TYPE, True) for line in lines), 110) + 7)
+    shares = np.clip([text_width(name, _TABLE_TYPE, True) for name in blanks], 24, 60)
+    shares[-1] = 50  # the note
+    shares += 7
+    return np.concatenate([widths, shares / shares.sum() * (_TABLE_WIDTH - sum(widths))])
+
+
+def _fitted(text: str, width: float, height: float, bold: bool) -> tuple[str, float]:
+    """Text in lines, and a size at which it fits a box whole: an id that is cut short is no id."""
+    for size in (_TABLE_TYPE, 6.5, 5.5, 4.5):
+        lines = "\n".join(wrap(line, size, width, bold) for line in text.split("\n"))
+        words_are_whole = lines.split() == text.split()
+        if (words_are_whole or size < 6) and len(lines.split("\n")) * size * 1.2 <= height:
+            break
+    return lines, size

@@ -1,0 +1,115 @@
+"""Every view of a survey, and the one way to write any of them to a file."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from geoacs.errors import InputError, suggestion
+from geoacs.files.output import StrPath, check_output, new_file
+from geoacs.maps import canvas
+from geoacs.maps.atlas import write_atlas
+from geoacs.maps.choropleths import parts_figure
+from geoacs.maps.growth import graph_figure, waves_figure
+from geoacs.maps.sampling import survey_figure
+from geoacs.maps.web import web_page
+from geoacs.survey import Survey
+
+_WEB_SUFFIXES = (".html", ".htm")
+
+
+class View(NamedTuple):
+    """One kind of map.
+
+    Attributes
+    ----------
+    write
+        Called as ``write(survey, path, overwrite, **options)``.
+    suffixes
+        The kinds of file that it can write.
+    options
+        The keywords that it takes.
+    """
+
+    write: Callable[..., object]
+    suffixes: tuple[str, ...]
+    options: tuple[str, ...]
+
+
+def _picture_view(draw: Callable[..., Figure], *options: str) -> View:
+    """The view that saves the figure which `draw` makes of a survey."""
+
+    def write(
+        survey: Survey, path: StrPath, overwrite: bool, dpi: int = canvas.DPI, **given: Any
+    ) -> None:
+        canvas.save_figure(draw(survey, **given), path, overwrite, dpi)
+
+    return View(write, canvas.SUFFIXES, ("title", "backdrop", "dpi", *options))
+
+
+def _write_web(survey: Survey, path: StrPath, overwrite: bool, **options: Any) -> None:
+    page = web_page(survey, **options)
+    with new_file(path, overwrite) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+VIEWS = {
+    "sample": _picture_view(survey_figure, "population", "values", "legend", "insets", "variable"),
+    "waves": _picture_view(waves_figure, "population", "values", "variable"),
+    "graph": _picture_view(graph_figure),
+    "atlas": View(write_atlas, (".pdf",), ("title", "backdrop")),
+    "web": View(_write_web, _WEB_SUFFIXES, ("title",)),
+    "parts": _picture_view(parts_figure, "by", "variable"),
+}
+
+
+def default_view(path: StrPath, by: Any = None) -> str:
+    """The view that the file's suffix, or a `by` option, implies."""
+    if by is not None:
+        return "parts"
+    return "web" if Path(path).suffix.lower() in _WEB_SUFFIXES else "sample"
+
+
+def write_map(
+    survey: Survey,
+    path: StrPath,
+    *,
+    view: str | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> None:
+    """Write a map of the survey to a file.
+
+    Parameters
+    ----------
+    path : path
+        A PNG, PDF or SVG file; PDF for the atlas, and HTML for the web view.
+    view : {"sample", "waves", "graph", "atlas", "web", "parts"}, optional
+        By default the sampling map; ``web`` for an HTML file, and ``parts`` if `by` is given.
+    overwrite : bool, default False
+        Whether to replace a file that exists.
+    **options
+        Those of `Survey.plot` that the view can use, and ``dpi``. ``parts`` takes the ``by`` of
+        `Survey.parts`.
+
+    Examples
+    --------
+    >>> import geoacs, pathlib, tempfile
+    >>> population = geoacs.read_population([[0, 3, 9], [0, 0, 4], [0, 0, 0]])
+    >>> survey = geoacs.Design(geoacs.SimpleRandom(n=2)).run(population, seed=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     survey.to_map(pathlib.Path(folder, "waves.svg"), view="waves", title="Orchids")
+    """
+    name = view or default_view(path, options.get("by"))
+    if name not in VIEWS:
+        raise InputError(f"There is no --view {name!r}. {suggestion(name, VIEWS)}")
+    chosen = VIEWS[name]
+    unknown = sorted(options.keys() - set(chosen.options))
+    if unknown:
+        raise InputError(
+            f"The {name} view has no {unknown[0]} option. Leave it out: "
+            f"this view takes {', '.join(chosen.options)}."
+        )
+    check_output(path, overwrite, chosen.suffixes)
+    chosen.write(survey, path, overwrite, **options)
