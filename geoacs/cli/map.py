@@ -10,6 +10,7 @@ from geoacs.fieldwork.survey_file import read_survey
 from geoacs.files.output import check_output
 from geoacs.maps.write import VIEWS, default_view, write_map
 from geoacs.readers.read import read_population
+from geoacs.wording import listing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--variable", metavar="NAME", help="show another recorded variable")
     parser.add_argument("--insets", type=int, metavar="N", help="the most close-ups of clusters")
     parser.add_argument("--no-values", action="store_true", help="write no values in the units")
+    parser.add_argument("--crews", type=int, metavar="K", help="an atlas for each of K crews")
     parser.add_argument("--dpi", type=int, help="pixels to the inch; default 200")
     add_overwrite(parser)
 
@@ -35,6 +37,7 @@ def add_map_options(parser: argparse.ArgumentParser) -> None:
     """The flags that `geoacs report` has too."""
     parser.add_argument("--title", metavar="TEXT", help="in place of the usual title")
     parser.add_argument("--backdrop", metavar="RASTER", help="a raster to draw behind the units")
+    parser.add_argument("--north-up", action="store_true", help="do not turn a long, thin area")
     parser.add_argument("--population", metavar="FILE", help="the known population, to draw too")
     parser.add_argument("--value", metavar="FIELD", help="field or band of --population's values")
     parser.add_argument("--id", metavar="FIELD", help="field of --population's unit ids")
@@ -47,7 +50,12 @@ def map_options(args: argparse.Namespace) -> dict[str, Any]:
     population = None
     if args.population:
         population = read_population(args.population, value=args.value, id=args.id)
-    given = {"title": args.title, "backdrop": args.backdrop, "population": population}
+    given = {
+        "title": args.title,
+        "backdrop": args.backdrop,
+        "population": population,
+        "north_up": args.north_up or None,
+    }
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -59,10 +67,15 @@ def inputs(args: argparse.Namespace) -> list[str]:
 def run(args: argparse.Namespace) -> Result:
     """Write the map."""
     view = args.view or default_view(args.out, args.by)
-    check_output(args.out, args.overwrite, VIEWS[view].suffixes, inputs(args))
+    check_output(
+        args.out, args.overwrite or args.crews is not None, VIEWS[view].suffixes, inputs(args)
+    )
     survey = read_survey(args.survey)
     own = {"insets": args.insets, "values": False if args.no_values else None, "dpi": args.dpi}
-    own |= {"by": args.by, "variable": args.variable}
+    own |= {"by": args.by, "variable": args.variable, "crews": args.crews}
     given = map_options(args) | {name: value for name, value in own.items() if value is not None}
-    write_map(survey, args.out, view=view, overwrite=args.overwrite, **given)
-    return Result({"out": args.out, "view": view}, f"Wrote {args.out}.")
+    files = write_map(survey, args.out, view=view, overwrite=args.overwrite, **given)
+    data = {"out": args.out, "view": view}
+    if args.crews is None:
+        return Result(data, f"Wrote {args.out}.")
+    return Result(data | {"files": list(map(str, files))}, f"Wrote {listing(files)}.")

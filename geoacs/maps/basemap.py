@@ -17,6 +17,7 @@ from geoacs.files.output import StrPath
 from geoacs.frames import Zones
 from geoacs.maps.canvas import wrap
 from geoacs.maps.geography import Geography
+from geoacs.maps.layout import full_window
 from geoacs.maps.panel import HALO, Panel, Window, merged
 from geoacs.maps.symbols import Key, area_key, line_key, ramp_keys
 from geoacs.readers.gis.raster import Raster
@@ -91,7 +92,7 @@ class Basemap:
         self.backdrop = None
         if backdrop is not None:
             geography.require_geometry("A backdrop")
-            self.backdrop = Backdrop(backdrop, geography.crs)
+            self.backdrop = Backdrop(backdrop, geography.crs, full_window(geography))
         self.zonings: dict[str, Zones] = {}
         self.remarks: list[str] = []
         for name, zones in ((psu, geography.frame.psu), ("stratum", geography.frame.strata)):
@@ -175,8 +176,8 @@ class Basemap:
         if geography.dimension == 2:
             units = geography.within(window, _MOST_MESH_UNITS)
             if units is not None and geography.unit_size(window) >= _FINEST_MESH:
-                edges = shapely.boundary(geography.shapes(units, window, 0))
-                panel.lines(edges, color="#00000014", linewidth=0.3, zorder=1)
+                shapes = geography.shapes(units, window, 0)
+                panel.mesh(shapes, edgecolor="#00000022", linewidth=0.3, zorder=1)
             return
         units = geography.all_within(window)
         if len(units) > _MOST_MESH_UNITS:
@@ -218,10 +219,10 @@ class Backdrop:
     palette
         The file's colour table, if it has one.
     range
-        The values at the ends of the ramp, which the first window drawn sets for all.
+        The values at the ends of the ramp, from those in the window on the `whole` frame.
     """
 
-    def __init__(self, source: StrPath, crs: CRS | None) -> None:
+    def __init__(self, source: StrPath, crs: CRS | None, whole: Window) -> None:
         path, _ = split(source)
         raster = open_source(source, Reading(), "raster")
         if not isinstance(raster, Raster):
@@ -234,27 +235,25 @@ class Backdrop:
             self.bands = [raster.need_band(None, "--backdrop FILE:BAND")]
         self.name = raster.names[self.bands[0]] or Path(path).stem
         self.palette = _palette(raster)
-        self.range: tuple[float, float] | None = None
         self._to_raster = Reading().projector(raster.name, crs, raster.crs)
+        pixels = self._read(whole)
+        if np.isnan(pixels).all():
+            raise InputError(
+                f"{raster.name} has no data where the units lie. Check its extent and "
+                "its coordinate system, or leave out --backdrop."
+            )
+        self.range = _value_range(pixels[np.isfinite(pixels)], len(self.bands) == 3)
 
     def draw(self, panel: Panel) -> list[Key]:
-        """Draw it, and return its keys. The first window drawn has to overlap the raster."""
+        """Draw it, and return its keys."""
         pixels = self._read(panel.window)
         empty = np.isnan(pixels).all(axis=0)
-        is_picture = len(self.bands) == 3
-        if self.range is None:
-            if empty.all():
-                raise InputError(
-                    f"{self.raster.name} has no data where the units lie. Check its extent and "
-                    "its coordinate system, or leave out --backdrop."
-                )
-            self.range = _value_range(pixels[np.isfinite(pixels)], is_picture)
         low, high = self.range
         levels = np.nan_to_num((pixels - low) / (high - low or 1)).clip(0, 1)
         keys = []
         if self.palette is not None:
             colours = self.palette.take(np.nan_to_num(pixels[0]).astype(int), axis=0, mode="clip")
-        elif is_picture:
+        elif len(self.bands) == 3:
             colours = np.dstack([*levels, np.full(empty.shape, _PICTURE_OPACITY)])
         else:
             colours = _BACKDROP_RAMP(levels[0])

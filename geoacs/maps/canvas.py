@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, cast
 
 from matplotlib import get_cachedir, rc_context
@@ -51,12 +51,18 @@ def font(size: float, **more: Any) -> dict[str, Any]:
     return plain | {"fontsize": size} | more
 
 
-@lru_cache(maxsize=4096)
 def text_width(text: str, size: float, bold: bool = False) -> float:
     """The width in points of one line of text."""
-    face = FontProperties(family=_families(), size=size, weight="bold" if bold else "normal")
-    with _no_glyph_warnings():
-        return float(TextToPath().get_text_width_height_descent(text, face, ismath=False)[0])
+    return size * sum(_advance(letter, bold) for letter in text)
+
+
+@cache
+def _advance(letter: str, bold: bool) -> float:
+    """The room that a letter takes, as a share of the type's size. Kerning would only lessen it."""
+    face = FontProperties(family=_families(), size=1, weight="bold" if bold else "normal")
+    measure = TextToPath().get_text_width_height_descent
+    with _no_glyph_warnings():  # between bars, so that a space counts too
+        return float(measure(f"|{letter}|", face, False)[0] - measure("||", face, False)[0])
 
 
 def wrap(text: str, size: float, width: float, bold: bool = False) -> str:

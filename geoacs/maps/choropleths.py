@@ -200,13 +200,14 @@ def parts_figure(
     variable: str = VALUE,
     title: str | None = None,
     backdrop: StrPath | None = None,
+    north_up: bool = False,
 ) -> Figure:
     """The estimated density of each part of the area. `by` is as for `Survey.parts`."""
     subtitle = str(answer(survey, variable=variable))
     table = parts(survey, by, variable=variable)
     if title is None:
         title = f"Estimated {subject(survey, variable) or 'total'} in each part of the area"
-    return shaded_parts(survey, table, 0.95, title, subtitle, backdrop)
+    return shaded_parts(survey, table, 0.95, title, subtitle, backdrop, north_up)
 
 
 def shaded_parts(
@@ -216,24 +217,28 @@ def shaded_parts(
     title: str = "",
     subtitle: str = "",
     backdrop: StrPath | None = None,
+    north_up: bool = False,
 ) -> Figure:
     """The map of a `table` that `Survey.parts` gave, with its intervals at this `level`."""
     if not survey.frame.area > 0:
         raise InputError("A map of parts needs units that have an area. Use geoacs estimate --by.")
     basemap = Basemap(Geography(survey.frame), backdrop)
-    layout = Layout(basemap.geography, None, title, subtitle)
-    panel = layout.panel
-    basemap.draw(panel)
+    layout = Layout(basemap.geography, None, title, subtitle, north_up=north_up)
     column, unit = ("mean", "per unit") if survey.frame.crs is None else ("density", "per ha")
     values = table[column].to_numpy()
     known = np.isfinite(values)
     low, high = values[known].min(initial=0), values[known].max(initial=0)
     shading = Shading(low, high, 0.04, 0.64, alpha=0.7 if backdrop else 1)
-    shapes = panel.window.shapes_to_page(table.geometry.to_numpy())
-    drawn = ~shapely.is_missing(shapes)
-    fills = shading(values[known & drawn])
-    panel.areas(shapes[known & drawn], facecolor=fills, zorder=2.2, **_PART_LINE)
-    panel.areas(shapes[~known & drawn], zorder=2.2, **_UNKNOWN)
+    drawn = table.geometry.notna().to_numpy()
+    for panel in layout.panels:
+        basemap.draw(panel)
+        shapes = panel.window.shapes_to_page(table.geometry.to_numpy())
+        fills = shading(values[known & drawn])
+        panel.areas(shapes[known & drawn], facecolor=fills, zorder=2.2, **_PART_LINE)
+        panel.areas(shapes[~known & drawn], zorder=2.2, **_UNKNOWN)
+        if len(table) <= _MOST_NAMED_PARTS:
+            for name, shape in zip(table.index[drawn], shapes[drawn], strict=True):
+                _name_part(panel, name, shape)
 
     if len(table) <= _MOST_LISTED_PARTS:
         keys = [Key("Density, and total")]
@@ -248,9 +253,6 @@ def shaded_parts(
         keys = shading.keys(f"Estimate {unit}")
         if not known.all():
             keys.append(area_key("Not estimated", **_UNKNOWN))
-    if len(table) <= _MOST_NAMED_PARTS:
-        for name, shape in zip(table.index[drawn], shapes[drawn], strict=True):
-            _name_part(panel, name, shape)
     remarks = list(basemap.remarks)
     if table["note"].str.contains("is rough", na=False).any():
         remarks.append("Some parts rest on few finds, so their figures are rough")
@@ -268,6 +270,9 @@ def _part_estimate(row: pd.Series, density: str, level: float) -> str:
 
 def _name_part(panel: Panel, name: str, shape: shapely.Geometry) -> None:
     """Write the name deep inside the part's largest piece."""
+    shape = shapely.clip_by_rect(shape, *panel.box.bounds)
+    if shape.is_empty:
+        return
     piece = max(shapely.get_parts(shape), key=shapely.area)
     inner = shapely.buffer(piece, -np.array([48, 24, 12, 6, 0]), quad_segs=2)
     places = shapely.get_coordinates(shapely.point_on_surface(inner))

@@ -65,6 +65,11 @@ class Geography:
         known = self.dimension == 2 or self.frame.study_area is not None
         return self.frame.outline if known else None
 
+    @property
+    def baseline(self) -> shapely.LineString | None:
+        """The line along which the cells were laid, if they were."""
+        return None
+
     @cached_property
     def bounds(self) -> Bounds:
         """The extent of the units and the study area."""
@@ -152,11 +157,9 @@ class Geography:
         """
         cells = self.frame.units
         if isinstance(cells, Features):
-            found = np.flatnonzero(_overlap(self._boxes, window.bounds))
+            found = np.flatnonzero(_overlap(self._boxes, window))
             return found if len(found) <= most else None
-        left, bottom, right, top = window.bounds
-        corners = np.array([(left, bottom), (left, top), (right, bottom), (right, top)])
-        rows_and_columns = cells.rowcol_at(corners)
+        rows_and_columns = cells.rowcol_at(window.corners)
         first = np.floor(rows_and_columns.min(axis=1)).clip(0, cells.shape).astype(np.int64)
         last = np.ceil(rows_and_columns.max(axis=1)).clip(0, cells.shape).astype(np.int64)
         if np.prod((last - first) // step) > most:
@@ -177,7 +180,7 @@ class Geography:
 
     def reach_into(self, units: Ints, window: Window) -> Bools:
         """Which of these units may be seen in a window."""
-        return _overlap(shapely.bounds(self.frame.units.geometry(units)), window.bounds)
+        return _overlap(shapely.bounds(self.frame.units.geometry(units)), window)
 
     def shapes(self, units: Ints, window: Window, marker: float = MARKER) -> Array:
         """Units as polygons on the page. Those that are tiny become squares of side `marker`."""
@@ -224,8 +227,13 @@ def _widened(shapes: Array, unit_size: float, marker: float) -> Array:
     return np.asarray(wide)
 
 
-def _overlap(boxes: Floats, bounds: Bounds) -> Bools:
-    return np.asarray(((boxes[:, 2:] >= bounds[:2]) & (boxes[:, :2] <= bounds[2:])).all(axis=1))
+def _overlap(boxes: Floats, window: Window) -> Bools:
+    """Which of these bounds may reach into a window."""
+    low, high = boxes[:, :2], boxes[:, 2:]
+    if not window.angle:
+        return np.asarray(((high >= window.bounds[:2]) & (low <= window.bounds[2:])).all(axis=1))
+    radii = np.linalg.norm((high - low) * window.scale, axis=1, keepdims=True) / 2
+    return window.holds(window.to_page((low + high) / 2), -radii)
 
 
 def lacks_geometry(frame: Frame) -> bool:

@@ -19,15 +19,17 @@ from matplotlib.offsetbox import (
 )
 from matplotlib.patches import Polygon, Rectangle
 from matplotlib.text import Text
-from matplotlib.transforms import Affine2D, ScaledTranslation
+from matplotlib.transforms import Affine2D, ScaledTranslation, Transform
 from pyproj import CRS, Geod
 
 from geoacs import limits
+from geoacs._arrays import Floats
 from geoacs.frames import ground
 from geoacs.maps.canvas import GREY, INK, add_axes, font, new_figure, text_width, wrap
 from geoacs.maps.geography import Geography
 from geoacs.maps.panel import Bounds, Panel, Window
-from geoacs.maps.symbols import SWATCH, Key
+from geoacs.maps.rows import ARROW_WIDTH, ROW_GAP, in_rows, rows_height
+from geoacs.maps.symbols import SWATCH, Key, distinct_keys
 from geoacs.maps.words import distance
 
 FOOTER = 46  # points below the map
@@ -50,8 +52,23 @@ def full_window(geography: Geography, bounds: Bounds | None = None) -> Window:
     return geography.window(width, height, bounds)
 
 
+def map_windows(geography: Geography, north_up: bool = False) -> list[Window]:
+    """The windows for a figure of its own: one, or the rows of a long, thin area."""
+    upright = full_window(geography)
+    if north_up:
+        return [upright]
+    width, height = _LARGEST_MAP.tolist()
+    rows = in_rows(geography, geography.window(width, height), height)
+    return rows if _gutter(rows) else [upright]
+
+
+def _gutter(windows: list[Window]) -> float:
+    """The room to the right of rows for their north arrows. An upright map has its below."""
+    return ARROW_WIDTH if len(windows) > 1 or windows[0].angle else 0
+
+
 class Layout:
-    """One map with room around it. Draw in its `panel`, and then call `finish`.
+    """One map with room around it. Draw in each of its `panels`, and then call `finish`.
 
     Parameters
     ----------
@@ -69,6 +86,13 @@ class Layout:
         The part of the map to show, by default all.
     below
         Points to spare below the footer, for insets.
+    north_up
+        Whether it must be one upright panel. Else a long, thin area is turned, and cut into rows.
+
+    Attributes
+    ----------
+    panels
+        The map, or its rows from the top down.
     """
 
     def __init__(
@@ -82,39 +106,70 @@ class Layout:
         legend_width: float = LEGEND_WIDTH,
         bounds: Bounds | None = None,
         below: float = 0,
+        north_up: bool = True,
     ) -> None:
         self.geography = geography
         self.has_legend = legend_width > 0
         if ax is None:
-            window = full_window(geography, bounds)
-            self.width = window.width + legend_width
+            windows = (
+                [full_window(geography, bounds)] if bounds else map_windows(geography, north_up)
+            )
+            first = windows[0]
+            self.width = first.width + _gutter(windows) + legend_width
             self.heading = Heading(title, subtitle, self.width)
-            bottom = FOOTER + below + MARGIN
-            height = bottom + window.height + self.heading.height + MARGIN
-            figure = new_figure(self.width + 2 * MARGIN, height, shown=shown)
-            ax = add_axes(figure, MARGIN, bottom, window.width, window.height)
+            top = MARGIN + below + FOOTER + rows_height(windows)
+            page_height = top + self.heading.height + MARGIN
+            figure = new_figure(self.width + 2 * MARGIN, page_height, shown=shown)
+            ax = add_axes(figure, MARGIN, top - first.height, first.width, first.height)
         else:
             room = ax.get_position(original=True)
             page = np.array(ax.figure.bbox.size) * 72 / ax.figure.dpi
             self.width, height = (page * room.size).tolist()
             self.heading = Heading(title, subtitle, self.width)
-            spare = [legend_width, FOOTER + below + max(self.heading.height - 20, 0)]
-            size = np.maximum(np.array([self.width, height]) - spare, 60)
-            window = geography.window(float(size[0]), float(size[1]), bounds)
+            width = max(self.width - legend_width, 60)
+            height = max(height - FOOTER - below - max(self.heading.height - 20, 0), 60)
+            windows = [geography.window(width, height, bounds)]
+            if not north_up:
+                windows = in_rows(geography, windows[0], height)
             # As a colour bar does, take the room from the axes, unless the figure will make it.
             if ax.figure.get_layout_engine() is None:
-                corner = room.p0 + np.array([0, FOOTER + below]) / page
-                ax.set_position((*corner, *size / page))
-        self.panel = Panel(ax, window)
+                bottom = FOOTER + below + height - windows[0].height
+                corner = room.p0 + np.array([0, bottom]) / page
+                ax.set_position((*corner, *np.array([windows[0].width, windows[0].height]) / page))
+        self.panels = [Panel(ax, windows[0])]
+        for window in windows[1:]:
+            self.panels.append(self.panels[-1].add_panel(window, 0, -ROW_GAP - window.height))
+
+    @property
+    def panel(self) -> Panel:
+        """The only panel of a map that has north up, or else the first."""
+        return self.panels[0]
+
+    def nearest_panel(self, xy: Floats) -> Panel:
+        """The row that has a place on the map furthest inside it."""
+
+        def depth(panel: Panel) -> float:
+            x, y = panel.window.to_page(xy)
+            return float(min(x, y, panel.window.width - x, panel.window.height - y))
+
+        return max(self.panels, key=depth)
 
     def finish(self, keys: list[Key], *remarks: str) -> Axes:
         """Add all that stands around the map. `remarks` go in the footer."""
         ax = self.panel.ax
         self.heading.add(ax)
-        add_coordinates(self.panel, self.geography)
-        add_footer(self.panel, self.geography, self.width, *remarks)
+        for panel in self.panels:
+            add_coordinates(panel, self.geography)
+        if len(self.panels) > 1:
+            remarks = ("Each row goes on from the right end of the row above", *remarks)
+        gutter = _gutter([panel.window for panel in self.panels])
+        if gutter:
+            for panel in self.panels:
+                _add_north_arrow(panel, self.geography.crs)
+        last = self.panels[-1]
+        add_footer(last, self.geography, self.width, *remarks, arrow=not gutter)
         if self.has_legend and keys:
-            add_legend(ax, keys)
+            add_legend(ax, distinct_keys(keys), left=1 + gutter / self.panel.window.width)
         return ax
 
 
@@ -148,27 +203,38 @@ def add_coordinates(panel: Panel, geography: Geography) -> None:
         return
     ax, window = panel.ax, panel.window
     left, bottom, right, top = window.bounds
-    x_scale, y_scale = window.scale
-    in_degrees = geography.crs is not None and geography.crs.is_geographic
+    lower_left, lower_right, _, upper_left = window.corners
     style = font(6.5, color=GREY)
-    ax.set_xticks(*_ticks(left, right, x_scale, "WE" if in_degrees else None), **style)
+    shares, labels = _edge_ticks(window, lower_left, lower_right, geography.crs)
+    ax.set_xticks(left + shares * (right - left), labels, **style)
     style |= {"rotation": 90, "va": "center"}
-    ax.set_yticks(*_ticks(bottom, top, y_scale, "SN" if in_degrees else None), **style)
+    shares, labels = _edge_ticks(window, lower_left, upper_left, geography.crs)
+    ax.set_yticks(bottom + shares * (top - bottom), labels, **style)
     ax.tick_params(length=2.5, width=0.6, color="#777777", pad=2, direction="out")
 
 
-def _ticks(
-    low: float, high: float, scale: float, hemispheres: str | None
-) -> tuple[list[float], list[str]]:
-    """Round coordinates whose labels keep within a side of the map, and clear of each other."""
+def _edge_ticks(
+    window: Window, start: Floats, end: Floats, crs: CRS | None
+) -> tuple[Floats, list[str]]:
+    """Where round coordinates cross an edge of the map, as shares of it, and their labels.
+
+    They are of x or y, whichever changes more along the edge. Their labels keep within it, and
+    clear of each other.
+    """
+    on_page = (end - start) * window.scale
+    axis = int(np.abs(on_page).argmax())
+    low, high = sorted([start[axis], end[axis]])
+    scale = np.linalg.norm(on_page) / (high - low)
+    hemispheres = ("WE", "SN")[axis] if crs is not None and crs.is_geographic else None
+    name = ("x ", "y ")[axis] if window.angle and not hemispheres else ""
     for step, decimals in _round_steps(20 / scale):
-        ticks = (np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step).tolist()
-        labels = [_coordinate(tick, decimals, hemispheres) for tick in ticks]
+        ticks = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
+        labels = [name + _coordinate(tick, decimals, hemispheres) for tick in ticks.tolist()]
         width = max((text_width(label, 6.5) for label in labels), default=0)
         if step * scale >= max(width + 14, 45):
             break
-    kept = [i for i, tick in enumerate(ticks) if min(tick - low, high - tick) * scale > width / 2]
-    return [ticks[i] for i in kept], [labels[i] for i in kept]
+    kept = np.flatnonzero(np.minimum(ticks - low, high - ticks) * scale > width / 2)
+    return (ticks[kept] - start[axis]) / (end[axis] - start[axis]), [labels[i] for i in kept]
 
 
 def _round_steps(start: float) -> Iterator[tuple[float, int]]:
@@ -219,12 +285,17 @@ def bearings(crs: CRS | None, window: Window) -> Bearings:
             # The two steps, as east and north: solve for the step that is due north.
             steps = metres * np.array([np.sin(np.radians(azimuths)), np.cos(np.radians(azimuths))])
             across, up = np.linalg.lstsq(steps, np.array([0.0, 1.0]), rcond=None)[0]
-            return Bearings(float(metres[0]), math.degrees(math.atan2(-across, up)))
+            return Bearings(float(metres[0]), math.degrees(math.atan2(-across, up)) - window.angle)
     return Bearings(dx * crs.axis_info[0].unit_conversion_factor, None)
 
 
 def add_footer(
-    panel: Panel, geography: Geography, width: float, *remarks: str, drop: float = 17
+    panel: Panel,
+    geography: Geography,
+    width: float,
+    *remarks: str,
+    drop: float = 17,
+    arrow: bool = True,
 ) -> None:
     """Add the scale bar, north arrow, CRS and remarks, in a row `drop` points below the map."""
     parts: list[OffsetBox] = []
@@ -235,7 +306,7 @@ def add_footer(
         longest = min(panel.window.width * 0.4, 130)
         parts.append(scale_bar(panel, geography.crs, longest))
         north = bearings(geography.crs, panel.window).north
-        if north is not None:
+        if arrow and north is not None:
             parts.append(north_arrow(north))
         width -= longest + 85
     lines = [wrap(line, 6.5, max(width, 70)) for line in (first_line, *remarks)]
@@ -246,14 +317,20 @@ def add_footer(
 def hang(ax: Axes, box: OffsetBox, drop: float) -> None:
     """Put a box `drop` points below the left end of the axes."""
     below = ax.transAxes + ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans)
+    _anchor(ax, box, "upper left", (0, 0), below)
+
+
+def _anchor(
+    ax: Axes, box: OffsetBox, corner: Any, place: tuple[float, float], transform: Transform
+) -> None:
     anchored = AnchoredOffsetbox(
-        "upper left",
+        corner,
         child=box,
         pad=0,
         borderpad=0,
         frameon=False,
-        bbox_to_anchor=(0, 0),
-        bbox_transform=below,
+        bbox_to_anchor=place,
+        bbox_transform=transform,
     )
     ax.add_artist(anchored).set_clip_on(False)
 
@@ -278,7 +355,7 @@ def scale_bar(panel: Panel, crs: CRS | None, longest: float) -> OffsetBox:
 
 def north_arrow(angle: float) -> OffsetBox:
     """An arrow that points `angle` degrees anticlockwise from up."""
-    area = DrawingArea(28, 26)
+    area = DrawingArea(ARROW_WIDTH, 26)
     turn = Affine2D().rotate_deg(angle).translate(14, 13)
     for side, colour in ((-4, INK), (4, "white")):
         corners = turn.transform([(0, 4), (side, -12), (0, -8)])
@@ -288,14 +365,21 @@ def north_arrow(angle: float) -> OffsetBox:
     return area
 
 
-def add_legend(ax: Axes, keys: list[Key]) -> None:
-    """Add a legend to the right of the axes."""
+def _add_north_arrow(panel: Panel, crs: CRS | None) -> None:
+    """Put a row's own arrow beside its right end."""
+    north = bearings(crs, panel.window).north
+    if north is not None:
+        _anchor(panel.ax, north_arrow(north), "center left", (1, 0.5), panel.ax.transAxes)
+
+
+def add_legend(ax: Axes, keys: list[Key], left: float = 1) -> None:
+    """Add a legend to the right of the axes. `left` is its edge, as a share of their width."""
     legend = ax.legend(
         cast(Any, keys),
         ["-"] * len(keys),  # matplotlib would drop a label that starts with an underscore
         handler_map={Key: _KeyHandler()},
         loc="upper left",
-        bbox_to_anchor=(1, 1),
+        bbox_to_anchor=(left, 1),
         borderaxespad=0,
         fontsize=_LEGEND_TYPE,
         frameon=False,

@@ -1,9 +1,10 @@
 """A window on the map, and the marks that can be made in it.
 
-The axes keep the frame's own coordinates, so that users can add their layers. Marks are worked
+Upright axes keep the frame's own coordinates, so that users can add their layers. Marks are worked
 out in points from the window's lower left corner, where sizes mean the same in any CRS.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -36,11 +37,15 @@ class Window:
         Left, bottom, right and top, in the map's coordinates.
     width, height
         In points.
+    angle
+        How far the rectangle is turned about its centre, in degrees anticlockwise. The
+        coordinates of a turned window's axes are not the map's.
     """
 
     bounds: Bounds
     width: float
     height: float
+    angle: float = 0
 
     @classmethod
     def around(
@@ -68,7 +73,7 @@ class Window:
 
     def to_page(self, xy: Floats) -> Floats:
         """Map coordinates as points from the window's lower left corner."""
-        return np.asarray((xy - self.bounds[:2]) * self.scale)
+        return self._turned((xy - self.bounds[:2]) * self.scale, -self.angle)
 
     def shapes_to_page(self, geometry: Any) -> Any:
         """One shapely geometry, or an array of them, moved from the map to the page."""
@@ -76,7 +81,19 @@ class Window:
 
     def to_map(self, page_xy: Floats) -> Floats:
         """Places on the page as map coordinates."""
-        return np.asarray(page_xy / self.scale + self.bounds[:2])
+        return np.asarray(self._turned(page_xy, self.angle) / self.scale + self.bounds[:2])
+
+    @property
+    def corners(self) -> Floats:
+        """Its corners on the map, anticlockwise from the one at the page's lower left."""
+        return self.to_map(np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * [self.width, self.height])
+
+    def _turned(self, page_xy: Floats, degrees: float) -> Floats:
+        if not degrees:
+            return page_xy
+        cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+        middle = np.array([self.width, self.height]) / 2
+        return np.asarray((page_xy - middle) @ np.array([[cos, sin], [-sin, cos]]) + middle)
 
     def pixels(self) -> tuple[Floats, Floats]:
         """The map's x and y under each pixel of an image that fills the window, top row first."""
@@ -121,6 +138,12 @@ class Panel:
             spine.set(color="#777777", linewidth=0.6, visible=True)
         self.page = Affine2D().scale(*1 / window.scale).translate(left, bottom) + ax.transData
 
+    def add_panel(self, window: Window, left: float, bottom: float) -> "Panel":
+        """A panel that moves with this one, placed in points from its lower left corner."""
+        box = np.array([left, bottom, window.width, window.height])
+        shares = box / np.tile([self.window.width, self.window.height], 2)
+        return Panel(self.ax.inset_axes(tuple(shares)), window)
+
     def areas(self, polygons: Iterable[shapely.Geometry], **style: Any) -> None:
         """Draw polygons."""
         paths = [_path(polygon) for polygon in polygons]
@@ -131,6 +154,14 @@ class Panel:
         if getattr(lines, "ndim", 0) != 3:
             lines = [shapely.get_coordinates(line) for line in shapely.get_parts(lines)]
         self._add(LineCollection(lines, joinstyle="round", **style), len(lines))
+
+    def mesh(self, polygons: Array, **style: Any) -> None:
+        """Draw the outlines of many polygons as one path, which is much quicker than one each."""
+        rings = shapely.get_rings(shapely.get_parts(polygons))
+        xy, ring = shapely.get_coordinates(rings, return_index=True)
+        codes = np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO)
+        collection = PathCollection([Path(xy, codes)], facecolor="none", joinstyle="round", **style)
+        self._add(collection, 1)
 
     def marks(self, xy: Floats, size: Floats | float, marker: Any = "o", **style: Any) -> None:
         """Draw a marker, `size` points wide, at each place."""

@@ -62,6 +62,7 @@ def units_to_draw(survey: Survey) -> pd.DataFrame:
         else:
             kinds[unit] = "present" if is_present else "absent"
     kinds.update(zip(units.index, sampled.tolist(), strict=True))
+    kinds |= dict.fromkeys(progress.unreached, "unreached")
     for unit, task in progress.tasks.items():
         if task != "count":
             kinds[unit] = "to rank" if task == "rank" else "to check"
@@ -180,6 +181,10 @@ class SampleLayers:
             self._draw_values(panel, table, shapes, xy)
         _outline_patches(panel, table, shapes, size)
         return keys
+
+    def draw_all(self, panels: list[Panel]) -> list[Key]:
+        """Draw in each of several panels, and return the basemap's keys."""
+        return [key for panel in panels for key in self.draw(panel)]
 
     def add_names(self, panel: Panel, **zone_style: Any) -> None:
         """Name the zones, and units that only an id tells apart. Call it when all else is drawn."""

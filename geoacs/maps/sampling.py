@@ -14,9 +14,9 @@ from geoacs.errors import InputError, require_count
 from geoacs.files.output import StrPath
 from geoacs.frames import Population
 from geoacs.maps import words
-from geoacs.maps.canvas import INK, figure_of, font
+from geoacs.maps.canvas import GREY, INK, figure_of, font
 from geoacs.maps.geography import TINY, Geography
-from geoacs.maps.layout import FOOTER, LEGEND_WIDTH, Layout, full_window, hang, scale_bar
+from geoacs.maps.layout import FOOTER, LEGEND_WIDTH, Layout, hang, map_windows, scale_bar
 from geoacs.maps.panel import HALO, Panel, Window
 from geoacs.maps.sample_layers import SampleLayers
 from geoacs.survey import Survey
@@ -47,6 +47,7 @@ def draw_survey(
     variable: str = VALUE,
     _shown: bool = True,
     _numbered: bool = False,
+    _north_up: bool = True,
 ) -> Axes:
     """Draw the sampling map.
 
@@ -94,7 +95,7 @@ def draw_survey(
     legend_width = LEGEND_WIDTH if legend else 0
     chosen = []
     if ax is None:
-        window = full_window(geography)
+        window, *_ = map_windows(geography, _north_up)
         chosen = choose_insets(geography, window, sample.grown, window.width + legend_width, insets)
 
     layout = Layout(
@@ -105,28 +106,32 @@ def draw_survey(
         shown=_shown,
         legend_width=legend_width,
         below=_BELOW - FOOTER - chosen[-1].bottom if chosen else 0,
+        north_up=_north_up,
     )
-    main = layout.panel
-    sample.scale_dots([main.window, *(inset.window for inset in chosen)])
-    basemap_keys = sample.draw(main)
-    panels = [main]
+    sample.scale_dots([row.window for row in layout.panels] + [inset.window for inset in chosen])
+    basemap_keys = sample.draw_all(layout.panels)
+    close_ups = []
     for letter, inset in zip(_LETTERS, chosen, strict=False):
-        panels.append(_add_inset(main, geography, inset, letter))
-        sample.draw(panels[-1])
+        close_ups.append(_add_inset(layout, inset, letter))
+    sample.draw_all(close_ups)
     if _numbered:
-        for panel in panels:
+        for panel in layout.panels + close_ups:
             sample.number_patches(panel)
-    sample.add_names(main)
-    return layout.finish(sample.keys(basemap_keys), *sample.remarks(main.window))
+    for panel in layout.panels:
+        sample.add_names(panel)
+    return layout.finish(sample.keys(basemap_keys), *sample.remarks(layout.panel.window))
 
 
-def survey_figure(survey: Survey, **options: Any) -> Figure:
-    """The sampling map as a figure that pyplot does not know. It takes `draw_survey`'s options."""
-    return figure_of(draw_survey(survey, None, _shown=False, **options))
+def survey_figure(survey: Survey, *, north_up: bool = False, **options: Any) -> Figure:
+    """The sampling map as a figure that pyplot does not know. It takes `draw_survey`'s options.
+
+    Unless `north_up`, a long, thin area is turned and cut into rows.
+    """
+    return figure_of(draw_survey(survey, None, _shown=False, _north_up=north_up, **options))
 
 
 class Inset(NamedTuple):
-    """A close-up. `left` and `bottom` are in points from the main map's lower left corner."""
+    """A close-up. `left` and `bottom` are in points from the lower left of the map's last row."""
 
     window: Window
     left: float
@@ -177,25 +182,26 @@ def choose_insets(
     return insets
 
 
-def _add_inset(main: Panel, geography: Geography, inset: Inset, letter: str) -> Panel:
+def _add_inset(layout: Layout, inset: Inset, letter: str) -> Panel:
     """An inset's empty panel. Its place is outlined and lettered on the main map."""
-    window = inset.window
-    box = np.array([inset.left, inset.bottom, window.width, window.height])
-    ax = main.ax.inset_axes(tuple(box / np.tile([main.window.width, main.window.height], 2)))
-    panel = Panel(ax, window)
-    ax.set_title(letter, loc="left", y=1, pad=3, **font(9, fontweight="bold"))
+    window, geography = inset.window, layout.geography
+    panel = layout.panels[-1].add_panel(window, inset.left, inset.bottom)
+    panel.ax.set_title(letter, loc="left", y=1, pad=3, **font(9, fontweight="bold"))
     if not geography.is_diagram:
-        hang(ax, scale_bar(panel, geography.crs, window.height * 0.45), 4)
-    _point_out(main, window, letter)
+        hang(panel.ax, scale_bar(panel, geography.crs, window.height * 0.45), 4)
+    _point_out(layout.nearest_panel(window.centre), window, letter)
+    if any(row.window.angle for row in layout.panels):
+        panel.ax.set_title("north is up", loc="right", y=1, pad=3, **font(6.5, color=GREY))
     return panel
 
 
 def _point_out(main: Panel, window: Window, letter: str) -> None:
     """Outline a window on the main map, and name it: outside the outline, if there is room."""
-    corners = main.window.to_page(np.reshape(window.bounds, (2, 2)))
+    corners = main.window.to_page(window.corners)
     middle = corners.mean(axis=0)
-    half = np.maximum(np.ptp(corners, axis=0) / 2, 6.5)
-    box = shapely.box(*(middle - half), *(middle + half))
+    enlarged = max(1, 13 / np.ptp(corners, axis=0).min())  # or it could not be seen
+    box = shapely.Polygon(middle + (corners - middle) * enlarged)
+    half = np.ptp(corners, axis=0) / 2 * enlarged
     main.areas([box], facecolor="none", edgecolor=INK, linewidth=0.8, zorder=8)
     main.taken.append(box.boundary)
 

@@ -89,6 +89,11 @@ def ramp_keys(heading: str, labels: list[str], colours: Iterable[Any]) -> list[K
     return keys
 
 
+def distinct_keys(keys: Iterable[Key]) -> list[Key]:
+    """The keys that several panels gave, with each label once."""
+    return list({key.label: key for key in keys}.values())
+
+
 class Symbol(NamedTuple):
     """How one kind of unit is drawn.
 
@@ -156,6 +161,8 @@ SYMBOLS = {
     "earlier": Symbol("Sampled earlier", "#B8C4CC"),
     "pending initial": Symbol("Initial, pending", "#A8477F", _QUERY, "white"),
     "pending": Symbol("Added, pending", "#E0AFCA", _QUERY),
+    "other crew": Symbol("Another crew's", "white", "."),
+    "unreached": Symbol("Never reached", "white", "x", "#B00020", _DOTTED),
     "inaccessible": Symbol("Inaccessible", "#999999", "x"),
     "outside": Symbol("Outside the sample", "#DDDDDD", dashes=_DOTTED),
     "to rank": Symbol("To be ranked", "#E0AFCA", "^", dashes=_DOTTED),

@@ -25,14 +25,15 @@ class View(NamedTuple):
     Attributes
     ----------
     write
-        Called as ``write(survey, path, overwrite, **options)``.
+        Called as ``write(survey, path, overwrite, **options)``. It returns the files that it
+        wrote, if they may be others than `path`.
     suffixes
         The kinds of file that it can write.
     options
         The keywords that it takes.
     """
 
-    write: Callable[..., object]
+    write: Callable[..., list[Path] | None]
     suffixes: tuple[str, ...]
     options: tuple[str, ...]
 
@@ -55,12 +56,14 @@ def _write_web(survey: Survey, path: StrPath, overwrite: bool, **options: Any) -
 
 
 VIEWS = {
-    "sample": _picture_view(survey_figure, "population", "values", "legend", "insets", "variable"),
+    "sample": _picture_view(
+        survey_figure, "population", "values", "legend", "insets", "variable", "north_up"
+    ),
     "waves": _picture_view(waves_figure, "population", "values", "variable"),
     "graph": _picture_view(graph_figure),
-    "atlas": View(write_atlas, (".pdf",), ("title", "backdrop")),
+    "atlas": View(write_atlas, (".pdf",), ("title", "backdrop", "north_up", "crews")),
     "web": View(_write_web, _WEB_SUFFIXES, ("title",)),
-    "parts": _picture_view(parts_figure, "by", "variable"),
+    "parts": _picture_view(parts_figure, "by", "variable", "north_up"),
 }
 
 
@@ -78,7 +81,7 @@ def write_map(
     view: str | None = None,
     overwrite: bool = False,
     **options: Any,
-) -> None:
+) -> list[Path]:
     """Write a map of the survey to a file.
 
     Parameters
@@ -91,7 +94,13 @@ def write_map(
         Whether to replace a file that exists.
     **options
         Those of `Survey.plot` that the view can use, and ``dpi``. ``parts`` takes the ``by`` of
-        `Survey.parts`.
+        `Survey.parts`. ``crews=2`` writes an atlas for each crew, as NAME-1.pdf and NAME-2.pdf.
+        ``north_up=True`` keeps a long, thin area from being turned and cut into rows.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
 
     Examples
     --------
@@ -99,7 +108,9 @@ def write_map(
     >>> population = geoacs.read_population([[0, 3, 9], [0, 0, 4], [0, 0, 0]])
     >>> survey = geoacs.Design(geoacs.SimpleRandom(n=2)).run(population, seed=1)
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     survey.to_map(pathlib.Path(folder, "waves.svg"), view="waves", title="Orchids")
+    ...     files = survey.to_map(pathlib.Path(folder, "waves.svg"), view="waves")
+    >>> files[0].name
+    'waves.svg'
     """
     name = view or default_view(path, options.get("by"))
     if name not in VIEWS:
@@ -111,5 +122,5 @@ def write_map(
             f"The {name} view has no {unknown[0]} option. Leave it out: "
             f"this view takes {', '.join(chosen.options)}."
         )
-    check_output(path, overwrite, chosen.suffixes)
-    chosen.write(survey, path, overwrite, **options)
+    check_output(path, overwrite or "crews" in options, chosen.suffixes)
+    return chosen.write(survey, path, overwrite, **options) or [Path(path)]

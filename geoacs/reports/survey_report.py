@@ -42,6 +42,7 @@ def write_report(
     title: str | None = None,
     population: Population | bool = True,
     backdrop: StrPath | None = None,
+    north_up: bool = False,
     estimators: str | Iterable[str] | None = None,
     interval: str = METHODS[0],
     level: float = 0.95,
@@ -71,7 +72,10 @@ def write_report(
     document = page.document(
         title or f"{survey.design.rule.title}: survey report",
         *_answers(survey, tables, level),
-        *(_map(survey, name, population, backdrop) for name in (VALUE, *survey.records.variables)),
+        *(
+            _map(survey, name, population, backdrop, north_up)
+            for name in (VALUE, *survey.records.variables)
+        ),
         _parts(survey, by, tables, Interval(interval, level)),
         old and _change(old, survey, tables, level),
         _estimates(survey, tables, level),
@@ -97,7 +101,11 @@ def _answers(survey: Survey, tables: dict[str, pd.DataFrame], level: float) -> l
 
 
 def _map(
-    survey: Survey, variable: str, population: Population | bool, backdrop: StrPath | None
+    survey: Survey,
+    variable: str,
+    population: Population | bool,
+    backdrop: StrPath | None,
+    north_up: bool,
 ) -> Html | None:
     if lacks_geometry(survey.frame) and survey.frame.size > LAYOUT_NODES:
         reason = "There is no map: the units have no geometry, and are too many to lay out."
@@ -108,6 +116,7 @@ def _map(
         population=population,
         backdrop=backdrop,
         variable=variable,
+        north_up=north_up,
         _numbered=True,
     )
     numbers = " Labels such as N1 name the patches." * bool(survey.progress.networks.any())

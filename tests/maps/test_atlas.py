@@ -13,6 +13,7 @@ from maps.legibility import faults, texts, written
 from maps.scenes import HOSTILE, SCENES
 
 import geoacs
+from geoacs.fieldwork.routes import shares
 from geoacs.fieldwork.sheets.pending import pending_table
 from geoacs.maps.atlas import Atlas, patch_forms
 
@@ -56,13 +57,10 @@ def small_numbers(page):
 @pytest.mark.parametrize("name", ["planned", "to_rank", "mishaps"])
 def test_the_atlas_lists_each_pending_unit_once_in_the_order_of_the_sheet(name):
     survey = SCENES[name]()
-    listed = []
-    for page in Atlas(survey, title=HOSTILE * 2):
+    pages = list(Atlas(survey, title=HOSTILE * 2))
+    for page in pages:
         assert faults(page, page.bbox) == []
-        heading = [text for text in page.texts if text.get_text() == "unit_id"]
-        column = [t for t in page.texts if heading and t._x == heading[0]._x]
-        listed += [int(text.get_text()) for text in column[1:]]
-    assert listed == pending_table(survey)["unit_id"].tolist()
+    assert listed_ids(pages) == pending_table(survey)["unit_id"].tolist()
 
 
 def test_stops_that_would_crowd_each_other_get_pages_of_their_own():
@@ -182,3 +180,35 @@ def test_any_frame_has_a_legible_atlas(name):
     survey = geoacs.Design(geoacs.SimpleRandom(n=1)).plan(SCENES[name]().frame, seed=1)
     for page in list(Atlas(survey))[:3]:
         assert faults(page, page.bbox) == []
+
+
+def listed_ids(atlas):
+    listed = []
+    for page in atlas:
+        heading = [text for text in page.texts if text.get_text() == "unit_id"]
+        column = [t for t in page.texts if heading and t._x == heading[0]._x]
+        listed += [int(text.get_text()) for text in column[1:]]
+    return listed
+
+
+def test_each_crew_has_the_atlas_of_its_own_sheet(cli, monkeypatch):
+    survey = planned(geoacs.NoGrowth(), initial=[1, 2, 22, 19, 20, 180])
+    survey.to_file("s.gpkg")
+    monkeypatch.setenv("GEOACS_PROGRESS", "1")
+    ran = cli("map", "s.gpkg", "a.pdf", "--view=atlas", "--crews=2")
+    assert "Wrote a-1.pdf, a-2.pdf." in ran.out
+    assert re.findall(r"progress (\S+)", ran.err) == ["0.25", "0.50", "0.75", "1.00"]
+    assert "--overwrite" in cli.refusal("map", "s.gpkg", "a.pdf", "--view=atlas", "--crews=2")
+    for share, sheet in zip(shares(survey, 2), survey.to_sheet("s.csv", crews=2), strict=True):
+        atlas = Atlas(survey, share=share, crew=1)
+        assert listed_ids(atlas) == pd.read_csv(sheet)["unit_id"].tolist()
+        assert "Another crew's (3)" in written(next(iter(atlas)))
+
+
+def test_the_index_of_a_long_thin_area_names_every_page():
+    survey = geoacs.Design(geoacs.SimpleRandom(150)).plan(SCENES["river"]().frame, seed=1)
+    atlas = Atlas(survey)
+    index = next(iter(atlas))
+    named = sorted(map(int, re.findall(r"p\. (\d+)", written(index))))
+    assert named == list(range(2, len(atlas.groups) + 2))
+    assert faults(index, index.bbox) == []

@@ -18,8 +18,9 @@ from matplotlib.colors import to_rgb
 from pyproj import CRS, Geod, Transformer
 
 import geoacs
-from geoacs.maps.layout import bearings
-from geoacs.maps.panel import Window
+from geoacs.maps.geography import Geography
+from geoacs.maps.layout import add_coordinates, bearings, map_windows
+from geoacs.maps.panel import Panel, Window
 from geoacs.maps.sampling import survey_figure
 from geoacs.maps.symbols import SYMBOLS
 
@@ -150,10 +151,35 @@ def test_the_markers_of_a_large_sample_do_not_hide_the_map():
 
 
 def test_a_long_cluster_gets_a_long_inset():
-    wide, square = survey_figure(SCENES["river"]()).axes[0].child_axes
+    wide, square = survey_figure(SCENES["river"](), north_up=True).axes[0].child_axes
     assert np.ptp(wide.get_xlim()) > 2 * np.ptp(wide.get_ylim())
     assert np.ptp(square.get_xlim()) == pytest.approx(np.ptp(square.get_ylim()))
-    assert not survey_figure(SCENES["river"](), insets=0).axes[0].child_axes
+    assert not survey_figure(SCENES["river"](), insets=0, north_up=True).axes[0].child_axes
+
+
+@pytest.mark.parametrize("name", ["river", "river_northwards"])
+def test_a_long_thin_area_is_drawn_larger_in_rows_that_hold_every_unit(name):
+    geography = Geography(SCENES[name]().frame)
+    rows, (upright,) = map_windows(geography), map_windows(geography, north_up=True)
+    assert len(rows) > 1 and rows[0].scale[0] > 3 * upright.scale[0]
+    shapes = geography.frame.units.geometry(np.arange(geography.frame.size))
+    shown = shapely.union_all([shapely.Polygon(row.corners) for row in rows])
+    assert shapely.covers(shown, shapes).all()
+    assert "Each row goes on" in written(survey_figure(SCENES[name]()))
+    assert len(map_windows(Geography(SCENES["fine"]().frame))) == 1
+
+
+def test_a_turned_map_has_true_coordinates_and_a_true_arrow():
+    window = Window((499_900, 5_199_950, 500_100, 5_200_050), 400, 200, angle=90)
+    assert window.to_page(np.array([500_000, 5_200_050])) == pytest.approx([300, 100])
+    assert bearings(scenes.UTM, window).north == pytest.approx(-90, abs=0.01)
+    panel = Panel(plt.figure().add_subplot(), window)
+    add_coordinates(panel, Geography(SCENES["plain"]().frame))
+    labels = panel.ax.get_xticklabels()
+    assert len(labels) > 1
+    for label in labels:
+        across = (label.get_position()[0] - 499_900) * 2
+        assert label.get_text() == f"y {window.to_map(np.array([across, 0]))[1]:.0f}"
 
 
 @pytest.mark.parametrize("layout", [None, "constrained"])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from scipy.spatial.distance import pdist
 from geoacs import limits
 from geoacs._arrays import Floats, Ints
 from geoacs.errors import InputError
+from geoacs.fieldwork.routes import shares
 from geoacs.fieldwork.sheets.pending import blanks, pending_table
-from geoacs.files.output import StrPath
+from geoacs.files.output import StrPath, check_output
 from geoacs.maps import words
 from geoacs.maps.atlas import paper
 from geoacs.maps.atlas.instructions import CellShape, instructions, paper_condition, turns
@@ -22,9 +24,10 @@ from geoacs.maps.atlas.patch_forms import PatchForms
 from geoacs.maps.canvas import GREY, INK, add_axes, figure_of, save_pages, text_width
 from geoacs.maps.geography import Geography
 from geoacs.maps.layout import Layout
-from geoacs.maps.panel import Bounds, Panel
+from geoacs.maps.panel import Bounds
 from geoacs.maps.sample_layers import SampleLayers
 from geoacs.maps.symbols import NETWORK_LINE, SYMBOLS, Key, area_key, line_key, marker_key
+from geoacs.simulation.progress import progress
 from geoacs.survey import Survey
 from geoacs.survey.records import VALUE
 
@@ -40,9 +43,36 @@ _WALK = {"color": SYMBOLS["pending initial"].fill, "linewidth": 1}
 _FROM_THE_MIDDLE = sorted(np.linspace(0, 1, 101), key=lambda share: abs(share - 0.5))
 
 
-def write_atlas(survey: Survey, path: StrPath, overwrite: bool = False, **options: Any) -> None:
-    """Write the atlas as a PDF. The options are those of `Atlas`."""
-    save_pages(Atlas(survey, **options), path, overwrite)
+def write_atlas(
+    survey: Survey, path: StrPath, overwrite: bool = False, crews: int | None = None, **options: Any
+) -> list[Path]:
+    """Write the atlas as a PDF, or one for each crew that has work. Returns the files.
+
+    The other options are those of `Atlas`.
+    """
+    path = Path(path)
+    if crews is None:
+        atlases = {path: Atlas(survey, **options)}
+    else:
+        atlases = {}
+        for crew, share in enumerate(shares(survey, crews), 1):
+            file = path.with_stem(f"{path.stem}-{crew}")
+            if share or survey.complete:  # which `Atlas` refuses
+                atlases[file] = Atlas(survey, share=share, crew=crew, **options)
+    for file in atlases:
+        check_output(file, overwrite)
+
+    pages = sum(map(len, atlases.values()))
+    with progress(pages, "pages", "The sheet of `geoacs sheet` is quicker.") as advance:
+
+        def counting(atlas: Atlas) -> Iterator[Figure]:
+            for page in atlas:
+                yield page
+                advance(1)
+
+        for file, atlas in atlases.items():
+            save_pages(counting(atlas), file, overwrite)
+    return list(atlases)
 
 
 class Atlas:
@@ -54,6 +84,10 @@ class Atlas:
         An unfinished survey.
     title, backdrop
         As for `Survey.plot`.
+    north_up
+        Whether to keep north at the top of the maps of a long, thin area.
+    share, crew
+        The pending units of one crew, and its number. By default the atlas has them all.
 
     Attributes
     ----------
@@ -68,7 +102,14 @@ class Atlas:
     """
 
     def __init__(
-        self, survey: Survey, *, title: str | None = None, backdrop: StrPath | None = None
+        self,
+        survey: Survey,
+        *,
+        title: str | None = None,
+        backdrop: StrPath | None = None,
+        north_up: bool = False,
+        share: list[int] | None = None,
+        crew: int | None = None,
     ) -> None:
         if survey.complete:
             raise InputError(
@@ -79,10 +120,15 @@ class Atlas:
         limits.check(len(survey.pending), most_stops, "pending units for an atlas", way_out)
         self.survey = survey
         self.title = "Field atlas" if title is None else title
+        self.north_up = north_up
+        self.crew = crew
         self.sample = SampleLayers(survey, False, backdrop)
+        if share is not None:
+            of_other_crews = sorted(survey.progress.tasks.keys() - set(share))
+            self.sample.table.loc[of_other_crews, "kind"] = "other crew"
         self.geography = self.sample.geography
         self.geography.require_geometry("A field atlas")
-        self.stops = _stops(survey)
+        self.stops = _stops(survey, share)
         route = self.stops.index.to_numpy()
         self.groups = list(_page_groups(self.geography, route))
         limits.check(len(self.groups), MOST_PAGES, "pages", way_out)
@@ -98,8 +144,10 @@ class Atlas:
 
     def __iter__(self) -> Iterator[Figure]:
         right = paper.LEFT + paper.WIDTH
+        crew = f"Crew {self.crew}. " if self.crew else ""
         for number, page in enumerate(self._pages(), 1):
-            paper.write(page, right, 28, f"Page {number} of {len(self)}", 8, color=GREY, ha="right")
+            text = f"{crew}Page {number} of {len(self)}"
+            paper.write(page, right, 28, text, 8, color=GREY, ha="right")
             yield page
 
     def _pages(self) -> Iterator[Figure]:
@@ -111,7 +159,11 @@ class Atlas:
     def _layout(self, bottom: float, subtitle: str, bounds: Bounds | None = None) -> Layout:
         """A new page, with a map from its top down to `bottom`."""
         ax = add_axes(paper.new_page(), paper.LEFT, bottom, paper.WIDTH, _MAP_TOP - bottom)
-        return Layout(self.geography, ax, self.title, subtitle, bounds=bounds)
+        if self.crew:
+            subtitle = f"Crew {self.crew}. {subtitle}"
+        return Layout(
+            self.geography, ax, self.title, subtitle, bounds=bounds, north_up=self.north_up
+        )
 
     def _index_page(self) -> Figure:
         sample = self.sample
@@ -120,8 +172,8 @@ class Atlas:
         layout = self._layout(bottom, words.summary(self.survey))
         panel = layout.panel
         sample.scale_dots([panel.window])
-        basemap_keys = sample.draw(panel)
-        walks = _draw_walks(panel, [self.geography.centres(group) for group in self.groups])
+        basemap_keys = sample.draw_all(layout.panels)
+        walks = _draw_walks(layout, [self.geography.centres(group) for group in self.groups])
         page = figure_of(
             layout.finish(sample.keys([walks, *basemap_keys]), *sample.remarks(panel.window))
         )
@@ -137,11 +189,14 @@ class Atlas:
         layout = self._layout(_MAP_BOTTOM, f"{stops} of {len(self.stops):,}", bounds)
         panel = layout.panel
         sample.scale_dots([panel.window])
-        basemap_keys = sample.draw(panel)
-        keys = [_draw_badges(panel, geography.page_centres(units, panel.window), first)]
-        sample.basemap.name_zones(panel)
+        basemap_keys = sample.draw_all(layout.panels)
+        keys = [_draw_badges(layout, geography.centres(units), first)]
+        in_sight = np.zeros(len(sample.units), bool)
+        for row in layout.panels:
+            sample.basemap.name_zones(row)
+            in_sight |= geography.reach_into(sample.units, row.window)
 
-        seen = sample.table[geography.reach_into(sample.units, panel.window)]
+        seen = sample.table[in_sight]
         kinds = set(seen["kind"])
         keys += [symbol.key() for kind, symbol in SYMBOLS.items() if kind in kinds]
         if seen["network"].any():
@@ -156,9 +211,9 @@ class Atlas:
         return page
 
 
-def _stops(survey: Survey) -> pd.DataFrame:
+def _stops(survey: Survey, share: list[int] | None) -> pd.DataFrame:
     """The field sheet by unit, with each unit's centre, and its ``turn`` under a cap."""
-    stops = pending_table(survey)
+    stops = pending_table(survey, share)
     units = survey.frame.locate(stops["unit_id"])
     stops.index = units
     # The sheet's x and y are a waypoint, which the boundary may move. Corners need the centre.
@@ -187,25 +242,33 @@ def _page_bounds(geography: Geography, xy: Floats) -> Bounds:
     return geography.around(xy, least, margin=max(1, units_across / 25))
 
 
-def _draw_walks(panel: Panel, pages: list[Floats]) -> Key:
+def _draw_walks(layout: Layout, pages: list[Floats]) -> Key:
     """Join the stops of each page, and write its number on the line or beside it."""
     # The first stop comes twice, since a line needs two points.
-    walks = [shapely.LineString(panel.window.to_page(np.vstack([xy[0], xy]))) for xy in pages]
-    panel.lines(walks, zorder=3.8, **_WALK)
+    walks = np.array([shapely.LineString(np.vstack([xy[0], xy])) for xy in pages])
+    for panel in layout.panels:
+        panel.lines(panel.window.shapes_to_page(walks), zorder=3.8, **_WALK)
     plate = {"facecolor": "white", "edgecolor": INK, "linewidth": 0.5, "pad": 1.5}
     style = {"fontweight": "bold", "bbox": plate}
     for number, walk in enumerate(walks, 2):
-        along = shapely.line_interpolate_point(walk, _FROM_THE_MIDDLE, normalized=True)
-        if not panel.label(shapely.get_coordinates(along), f"p. {number}", 7, **style):
-            panel.label_beside(shapely.buffer(along[0], 4), f"p. {number}", 7, 12, **style)
+        points = shapely.line_interpolate_point(walk, _FROM_THE_MIDDLE, normalized=True)
+        along = shapely.get_coordinates(points)
+        panel = layout.nearest_panel(along[0])
+        along = panel.window.to_page(along)
+        if not panel.label(along, f"p. {number}", 7, **style):
+            panel.label_beside(shapely.Point(along[0]).buffer(4), f"p. {number}", 7, 12, **style)
     return line_key("Stops of one page", **_WALK)
 
 
-def _draw_badges(panel: Panel, xy: Floats, first: int) -> Key:
-    """Number the stops at these places, from `first`."""
-    panel.marks(xy, _BADGE, facecolor="white", edgecolor=INK, linewidth=0.8, zorder=8)
-    for number, place in enumerate(xy, first):
-        size = min(7.5, 7.5 * (_BADGE - 3) / text_width(str(number), 7.5, bold=True))
-        panel.text(place, str(number), size, fontweight="bold")
+def _draw_badges(layout: Layout, xy: Floats, first: int) -> Key:
+    """Number the stops at these places on the map, from `first`."""
+    rows = [layout.nearest_panel(place) for place in xy]
+    for panel in layout.panels:
+        own = np.flatnonzero([row is panel for row in rows])
+        places = panel.window.to_page(xy[own])
+        panel.marks(places, _BADGE, facecolor="white", edgecolor=INK, linewidth=0.8, zorder=8)
+        for number, place in zip(map(str, first + own), places, strict=True):
+            size = min(7.5, (_BADGE - 3) / text_width(number, 1, bold=True))
+            panel.text(place, number, size, fontweight="bold")
     badge = {"markerfacecolor": "white", "markeredgecolor": INK, "markeredgewidth": 0.8}
     return marker_key("Stop on this page", marker="o", markersize=11, **badge)
