@@ -15,7 +15,8 @@ from measuring import verdict
 import geoacs
 from geoacs import options
 from geoacs.fieldwork.sheets.walking import walking_order
-from geoacs.planning.advising.evaluation import Candidate, Evaluator
+from geoacs.planning.advising.candidates import Candidate
+from geoacs.planning.advising.evaluation import Evaluator
 from geoacs.planning.advising.scenarios import cell_width
 from geoacs.simulation.costs import CostModel
 

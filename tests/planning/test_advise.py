@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 import geoacs
 from geoacs import options
 from geoacs.planning.advising import search
-from geoacs.planning.advising.evaluation import Candidate, Evaluator
+from geoacs.planning.advising.candidates import Candidate
+from geoacs.planning.advising.evaluation import Evaluator
 from geoacs.planning.advising.like import read_like
 from geoacs.planning.advising.routes import Routes
 from geoacs.planning.advising.scenarios import PopulationRange, Span

@@ -13,7 +13,8 @@ import pandas as pd
 from geoacs.files.output import StrPath, new_file
 from geoacs.frames import Frame
 from geoacs.options import build_design
-from geoacs.planning.advising.evaluation import Evaluator, Trial
+from geoacs.planning.advising.candidates import Trial
+from geoacs.planning.advising.evaluation import Evaluator
 from geoacs.planning.advising.scenarios import Knowledge, cell_width
 from geoacs.planning.advising.search import Findings
 from geoacs.planning.advising.words import Explanation, budget_lines

@@ -1,162 +1,34 @@
-"""Sizing a design so that it cannot overrun, and finding how it does on each population."""
+"""Sizing a design so that it cannot overrun, and finding how it does on each population.
+
+A design with no growth is worked out exactly. With growth, only what that changes is simulated.
+"""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from geoacs import limits, options
-from geoacs._arrays import Floats
+from geoacs._arrays import Floats, Ints
 from geoacs.errors import InputError
 from geoacs.frames import Frame, Population
 from geoacs.initial import Draws, InitialDesign
+from geoacs.planning.advising.candidates import Candidate, InitialSample, Performance, Trial
 from geoacs.planning.advising.routes import Routes, Tour, mean_size
 from geoacs.planning.sizing import SizeSearch, slack
 from geoacs.simulation.batches.base import Batch, Effort
 from geoacs.simulation.costs import CostModel
 from geoacs.simulation.replicates import Experiment
 
+_USUAL_SIZE = 300  # a larger sample varies less, and gets fewer replicates
 _MOST_SLOTS = 1 << 21  # initial units in all the replicates together
 _ROUNDING = 1 + 1e-9
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A design apart from its sizes, which the budget sets.
-
-    Attributes
-    ----------
-    initial : str
-        The name of its initial design.
-    starts : int or None
-        The random starts of a systematic sample.
-    strip_cells : int or None
-        The length of strips that are not the frame's own PSUs.
-    share : float
-        The initial sample's share of the budget. The rest is for growth.
-    threshold : float or None
-        The least count whose neighbours are added; 0 for any find, and None for no growth.
-    patch_share : float or None
-        A patch is left once it has this share of the cells that there are for growth.
-    """
-
-    initial: str
-    starts: int | None = None
-    strip_cells: int | None = None
-    share: float = 1.0
-    threshold: float | None = None
-    patch_share: float | None = None
-
-    @property
-    def grows(self) -> bool:
-        """Whether it is adaptive."""
-        return self.threshold is not None
-
-    @property
-    def without_growth(self) -> "Candidate":
-        """The same kind of initial sample, with the whole budget."""
-        return Candidate(self.initial, self.starts, self.strip_cells)
-
-    def initial_options(self, size: int) -> dict[str, Any]:
-        """The options of its initial sample, with `size` cells or strips."""
-        given: dict[str, Any] = {"initial": self.initial}
-        if self.starts:
-            given["m"] = self.starts
-        if self.strip_cells:
-            given["psu"] = f"1x{self.strip_cells}"
-        given["m" if self.initial == "strips" else "n"] = size
-        return given
-
-    def rule_options(self, n: int, room: int) -> dict[str, Any]:
-        """The options of its rule, after `n` initial cells and with `room` for so many more."""
-        if not self.grows:
-            return {"rule": "none"}
-        condition = f">={self.threshold:.3g}" if self.threshold else ">0"
-        given: dict[str, Any] = {"rule": "cluster", "condition": condition}
-        if self.patch_share:
-            given["max-patch"] = max(round(room * self.patch_share), 1)
-        given["max-units"] = n + room
-        return given
-
-
-class Performance(NamedTuple):
-    """How a design does on one population or, as arrays, on each.
-
-    Attributes
-    ----------
-    cv
-        The standard error, as a share of the total.
-    finds
-        The mean number of individuals counted.
-    mse_error, finds_error
-        The relative Monte Carlo errors of cv² and of the finds.
-    nothing_found
-        The chance of finding none.
-    cells, added
-        The mean number of cells counted, and of those that growth added.
-    growth_cost, most_growth_cost
-        The mean cost of growth, and the greatest that was simulated.
-    """
-
-    cv: Any
-    mse_error: Any
-    finds: Any
-    finds_error: Any
-    nothing_found: Any
-    cells: Any
-    added: Any
-    growth_cost: Any
-    most_growth_cost: Any
-
-
-class InitialSample(NamedTuple):
-    """A candidate's initial sample, sized to its share of the budget.
-
-    Attributes
-    ----------
-    size : int
-        Its cells or strips.
-    frame : Frame
-        What it is drawn from.
-    cost, most_cost : float
-        On average, and at most.
-    """
-
-    size: int
-    frame: Frame
-    cost: float
-    most_cost: float
-
-
-class Trial(NamedTuple):
-    """A candidate at the sizes that a budget allows, with its `options`, and how it did."""
-
-    candidate: Candidate
-    options: dict[str, Any]
-    initial: InitialSample
-    performance: Performance
-
-    def expected(self) -> dict[str, Any]:
-        """Each figure's median over the populations, with its least and its greatest."""
-        performance = self.performance
-        figures = {
-            "cv": performance.cv,
-            "finds": performance.finds,
-            "nothing_found": performance.nothing_found,
-            "cells": performance.cells,
-            "cost": self.initial.cost + performance.growth_cost,
-        }
-        expected: dict[str, Any] = {}
-        for key, values in figures.items():
-            low, median, high = np.quantile(values, [0, 0.5, 1]).tolist()
-            expected |= {key: median, f"{key}_low": low, f"{key}_high": high}
-        initial_cells = options.build_design(self.options).initial.most_units(self.initial.frame)
-        expected["most_cells"] = self.options.get("max-units", initial_cells)
-        expected["most_cost"] = float(self.initial.most_cost + performance.most_growth_cost.max())
-        return expected
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +50,7 @@ class Evaluator:
     budget: float
     seed: int
     _tours: dict[Candidate, Tour] = field(default_factory=dict, init=False)
+    _networks: dict[float, list[tuple[Ints, Ints]]] = field(default_factory=dict, init=False)
     _draws: dict[Any, Draws] = field(default_factory=dict, init=False)
 
     @property
@@ -185,7 +58,9 @@ class Evaluator:
         """What the budget is counted in."""
         return "hours" if self.costs.metre else "cells"
 
-    def trial(self, candidate: Candidate, replicates: int, final: bool) -> Trial | None:
+    def trial(
+        self, candidate: Candidate, replicates: int, final: bool, only: Iterable[int] | None = None
+    ) -> Trial | None:
         """Size a candidate to the budget, and try it on every population.
 
         Parameters
@@ -195,6 +70,8 @@ class Evaluator:
             Surveys to simulate on each population.
         final : bool
             Whether it may be advised, so that its tour has to be measured with care.
+        only : iterable of int, optional
+            The places of the populations to try it on, if not all.
 
         Returns
         -------
@@ -205,10 +82,39 @@ class Evaluator:
             initial = self._largest_initial(candidate, final)
         except InputError:
             return None
+        populations = self.populations if only is None else [self.populations[at] for at in only]
         if candidate.grows:
-            return self._with_largest_cap(candidate, initial, replicates)
+            return self._with_largest_cap(candidate, initial, populations, replicates)
         given = candidate.initial_options(initial.size) | candidate.rule_options(initial.size, 0)
-        return Trial(candidate, given, initial, self._on_each(given, initial.frame, replicates))
+        design = _initial_design(candidate, initial.size, initial.frame)
+        each = [
+            _exact_performance(design, initial.frame, np.asarray(p.values)) for p in populations
+        ]
+        return Trial(candidate, given, initial, Performance.stacked(each))
+
+    def least_cv(self, candidate: Candidate) -> Floats:
+        """On each population, a CV that an adaptive candidate cannot beat, from a formula.
+
+        It is that of `hh` if every patch were finished. `hh` is the mean of the initial estimate
+        given what the survey saw, so a limit on what it sees can only add variance. After a simple
+        random sample `hh_rb` is quoted, which has no such bound, and this is 0.
+        """
+        least = np.zeros(len(self.populations))
+        try:
+            initial = self._largest_initial(candidate, final=False)
+        except InputError:
+            return least
+        frame = initial.frame
+        design = _initial_design(candidate, initial.size, frame)
+        zones = design.simple_stages(frame).zones
+        if len(zones) == 1:
+            return least
+        for place, (hits, network) in enumerate(self._networks_at(candidate.threshold or 0)):
+            values = np.array(self.populations[place].values, float)
+            _, piece = np.unique(network * len(zones) + zones.of(hits), return_inverse=True)
+            values[hits] = (np.bincount(piece, values[hits]) / np.bincount(piece))[piece]
+            least[place] = _cv(design.conventional(frame, values).variance(), values)
+        return least
 
     def growth_cost(self, batch: Batch, effort: Effort) -> Floats:
         """What each sample of a batch costs after its initial cells."""
@@ -219,6 +125,18 @@ class Evaluator:
     @cached_property
     def _routes(self) -> Routes:
         return Routes(self.frame)
+
+    def _networks_at(self, threshold: float) -> list[tuple[Ints, Ints]]:
+        """For each population, the cells that reach a threshold, and the network of each."""
+        if threshold not in self._networks:
+            links = self.frame.neighbourhood.matrix()
+            self._networks[threshold] = []
+            for population in self.populations:
+                values = np.asarray(population.values)
+                hits = np.flatnonzero((values > 0) & (values >= threshold))
+                _, network = connected_components(links[hits][:, hits], directed=False)
+                self._networks[threshold].append((hits, network.astype(np.int64)))
+        return self._networks[threshold]
 
     def _largest_initial(self, candidate: Candidate, final: bool) -> InitialSample:
         """The largest initial sample that always keeps to its share of the budget."""
@@ -272,7 +190,11 @@ class Evaluator:
         return mean, most
 
     def _with_largest_cap(
-        self, candidate: Candidate, initial: InitialSample, replicates: int
+        self,
+        candidate: Candidate,
+        initial: InitialSample,
+        populations: Sequence[Population],
+        replicates: int,
     ) -> Trial | None:
         """Give growth the rest of the budget. In hours, lower the cap until every survey fits."""
         frame = initial.frame
@@ -287,20 +209,14 @@ class Evaluator:
                 batches = self._batches(dearest, given, frame, replicates)
                 most = max(self.growth_cost(batch, batch.effort()).max() for batch in batches)
             if most <= spare:
-                performance = self._on_each(given, frame, replicates)
+                each = [self._simulated(p, given, frame, replicates) for p in populations]
+                performance = Performance.stacked(each)
                 most = performance.most_growth_cost.max()
                 if most <= spare:
                     return Trial(candidate, given, initial, performance)
-                dearest = self.populations[performance.most_growth_cost.argmax()]
+                dearest = populations[performance.most_growth_cost.argmax()]
             room = min(room - 1, math.floor(room * 0.98 * (spare / most) ** 1.2))
         return None
-
-    def _on_each(self, given: Mapping[str, Any], frame: Frame, replicates: int) -> Performance:
-        each = [
-            self._performance(self._batches(population, given, frame, replicates))
-            for population in self.populations
-        ]
-        return Performance(*np.array(each).T)
 
     def _batches(
         self, population: Population, given: Mapping[str, Any], frame: Frame, replicates: int
@@ -310,37 +226,66 @@ class Evaluator:
         setting = experiment.setting
         # One set of draws serves every population, condition and limit. Another number of
         # replicates has other draws, so that a finalist's luck does not carry over.
-        key = (setting.initial, given.get("psu"), given["rule"], replicates)
+        key = (setting.initial, replicates)
         if key not in self._draws:
-            count = min(replicates, max(_MOST_SLOTS // len(setting.example.slots), 100))
+            slots = len(setting.example.slots)
+            count = round(replicates * np.clip(_USUAL_SIZE / slots, 0.1, 1))
+            count = min(count, max(_MOST_SLOTS // slots, 100))
             rng = np.random.default_rng([self.seed, 2, replicates])
             self._draws.clear()
             self._draws[key] = setting.draw(rng, count)
         return (batch for _, batch in experiment.batches(self._draws[key]))
 
-    def _performance(self, batches: Iterator[Batch]) -> Performance:
-        rows = []
-        for batch in batches:
-            setting, effort = batch.setting, batch.effort()
-            names = (setting.catalogue.recommended, "initial") if setting.rule.grows else ()
-            variances = [batch.moments(name).variance for name in names]
-            added, growth = effort.size - effort.initial, self.growth_cost(batch, effort)
-            rows.append([effort.floor * setting.frame.size, effort.size, added, growth, *variances])
-        finds, cells, added, growth, *variances = np.hstack(rows)
+    def _simulated(
+        self, population: Population, given: Mapping[str, Any], frame: Frame, replicates: int
+    ) -> Performance:
+        columns: dict[str, list[Floats]] = defaultdict(list)
+        for batch in self._batches(population, given, frame, replicates):
+            setting = batch.setting
+            effort = batch.effort()
+            columns["finds"].append(effort.floor * frame.size)
+            columns["cells"].append(effort.size)
+            columns["added"].append(effort.size - effort.initial)
+            columns["growth_cost"].append(self.growth_cost(batch, effort))
+            columns["variance"].append(batch.moments(setting.catalogue.recommended).variance)
+            columns["initial_variance"].append(batch.moments("initial").variance)
+        each = {key: np.concatenate(parts) for key, parts in columns.items()}
         # The initial sample's variance is known exactly, so only what growth saves is simulated.
-        kept, error = _ratio_of_means(*variances) if variances else (1.0, 0.0)
-        variance = kept * setting.initial.conventional(setting.frame, setting.y).variance()
+        kept, mse_error = _ratio_of_means(each["variance"], each["initial_variance"])
+        _, finds_error = _ratio_of_means(each["finds"], np.ones(len(each["finds"])))
         return Performance(
-            cv=math.sqrt(max(variance, 0)) / setting.true_mean,
-            mse_error=error,
-            finds=finds.mean(),
-            finds_error=_ratio_of_means(finds, np.ones(len(finds)))[1],
-            nothing_found=np.mean(finds == 0),
-            cells=cells.mean(),
-            added=added.mean(),
-            growth_cost=growth.mean(),
-            most_growth_cost=growth.max(),
+            cv=_cv(kept * setting.initial.conventional(frame, setting.y).variance(), setting.y),
+            finds=each["finds"].mean(),
+            nothing_found=np.mean(each["finds"] == 0),
+            cells=each["cells"].mean(),
+            mse_error=mse_error,
+            finds_error=finds_error,
+            added=each["added"].mean(),
+            growth_cost=each["growth_cost"].mean(),
+            most_growth_cost=each["growth_cost"].max(),
         )
+
+
+def _exact_performance(design: InitialDesign, frame: Frame, values: Floats) -> Performance:
+    """Of an initial sample with no growth."""
+    occupied = np.flatnonzero(values)
+    footprint = sparse.csr_array(np.ones((1, len(occupied)))) @ design.footprints(frame, occupied)
+    return Performance(
+        cv=_cv(design.conventional(frame, values).variance(), values),
+        finds=values[occupied] @ chances(design, frame, occupied),
+        nothing_found=math.exp(design.log_miss(frame, footprint)[0]),
+        cells=mean_size(design, frame),
+    )
+
+
+def chances(design: InitialDesign, frame: Frame, units: Ints) -> Floats:
+    """The chance that an initial sample holds each of these units."""
+    zones, takes, drawn = design.simple_stages(frame)
+    return np.asarray((takes / zones.sizes * drawn / len(zones))[zones.of(units)])
+
+
+def _cv(variance: float, values: Floats) -> float:
+    return math.sqrt(max(variance, 0)) / float(values.mean())
 
 
 def _initial_design(candidate: Candidate, size: int, frame: Frame) -> InitialDesign:

@@ -2,10 +2,10 @@
 
 A design's *score* on a population is what the aim wants small: its squared error, or 1 / finds. Its
 *loss* is that as a multiple of the best score on that population. Designs are screened with few
-replicates, and the finalists are judged on fresh ones.
+replicates, and the finalists are judged on fresh ones. A design is simulated only where an exact
+bound leaves it a chance.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -16,9 +16,10 @@ import numpy as np
 
 from geoacs._arrays import Floats
 from geoacs.errors import InputError
-from geoacs.planning.advising.evaluation import Candidate, Evaluator, Trial
+from geoacs.planning.advising.candidates import Candidate, Trial
+from geoacs.planning.advising.evaluation import Evaluator
 from geoacs.planning.choice import Choice
-from geoacs.simulation.figures.verdict import PAYS, NoisyValue, verdict
+from geoacs.simulation.figures.verdict import PAYS, WORTHWHILE, NoisyValue, verdict
 from geoacs.simulation.workers import in_order
 
 AIMS = ("precision", "finds")
@@ -116,7 +117,9 @@ class DesignSearch:
         self._jobs = jobs
         self._advance = advance
         self._steps_done = 0
-        self._screened: dict[Candidate, Trial | None] = {}
+        self._screened: set[Candidate] = set()
+        self._tried = 0
+        self._adaptive: list[Trial] = []
         self._best_scores = np.full(len(evaluator.populations), math.inf)
 
     def run(self) -> Findings:
@@ -150,9 +153,8 @@ class DesignSearch:
             choice = Choice.judge(conventional, [grown], [gain], among=len(adaptive))
             gains = self._scores(conventional) / self._scores(grown)
         best = choice.best or conventional
-        tried = len([trial for trial in self._screened.values() if trial])
         return Findings(
-            choice, best, safest, self._by_budget(best), self._losses(best), gains, tried
+            choice, best, safest, self._by_budget(best), self._losses(best), gains, self._tried
         )
 
     def _conventional_candidates(self) -> list[Candidate]:
@@ -174,17 +176,17 @@ class DesignSearch:
     def _adaptive_finalists(self, start: Candidate) -> list[Trial]:
         """From a coarse grid of sizes and thresholds, and then from around its best."""
         thoroughness = self._thoroughness
-        grid = [
-            replace(start, share=share, threshold=threshold)
-            for share, threshold in itertools.product(_SHARES[self._aim], self._thresholds())
-        ]
-        found = self._screen(grid, until=45)
+        thresholds = self._thresholds()
+        # The largest initial sample is most often the best, and then shows others to be hopeless.
+        for turn, share in enumerate(reversed(_SHARES[self._aim]), 1):
+            row = [replace(start, share=share, threshold=threshold) for threshold in thresholds]
+            self._screen(row, until=10 + 12 * turn)
         for rounds_left in reversed(range(thoroughness.rounds)):
             nearby = []
-            for leader in sorted(found, key=self._worst_loss)[: thoroughness.leaders]:
+            for leader in sorted(self._adaptive, key=self._worst_loss)[: thoroughness.leaders]:
                 nearby += self._neighbours(leader.candidate)
-            found += self._screen(nearby, until=72 - 12 * rounds_left)
-        return sorted(found, key=self._worst_loss)[: thoroughness.finalists]
+            self._screen(nearby, until=72 - 12 * rounds_left)
+        return sorted(self._adaptive, key=self._worst_loss)[: thoroughness.finalists]
 
     def _neighbours(self, candidate: Candidate) -> list[Candidate]:
         """The candidates that differ from this one in one respect."""
@@ -221,13 +223,37 @@ class DesignSearch:
         return dict(sorted(trials.items()))
 
     def _screen(self, candidates: Iterable[Candidate], until: int) -> list[Trial]:
-        """Try those that are new, with few replicates."""
+        """Try those that are new, with few replicates, and return those that are in the running."""
         new = [each for each in dict.fromkeys(candidates) if each not in self._screened]
-        trials = self._try(new, final=False, until=until)
-        self._screened.update(zip(new, trials, strict=True))
+        self._screened.update(new)
+        hopeful = [each for each in new if not self._rule_out(each)]
+        trials = self._try(hopeful, final=False, until=until)
+        self._tried += len(new) - sum(trial is None for trial in trials)
         contenders = _contenders(trials)
         self._note_scores(contenders)
+        self._adaptive += [trial for trial in contenders if trial.candidate.grows]
         return contenders
+
+    def _rule_out(self, candidate: Candidate) -> bool:
+        """Whether it could not reach the final, even if every patch were finished.
+
+        It may still be the best on some populations, and so set their losses. It is tried on those.
+        """
+        finalists = self._thoroughness.finalists
+        if self._aim != "precision" or len(self._adaptive) < finalists:
+            return False
+        least_losses = _precision_score(self._evaluator.least_cv(candidate)) / self._best_scores
+        last_finalist = sorted(map(self._worst_loss, self._adaptive))[finalists - 1]
+        if least_losses.max() <= last_finalist:
+            return False
+        places = np.flatnonzero(least_losses < 1 / WORTHWHILE)
+        if len(places):
+            trial = self._evaluator.trial(candidate, self._thoroughness.screening, False, places)
+            if trial:
+                self._best_scores[places] = np.minimum(
+                    self._best_scores[places], self._scores(trial)
+                )
+        return True
 
     def _final(self, trials: Iterable[Trial], until: int) -> list[Trial]:
         """Try them again, with many fresh replicates."""
@@ -252,7 +278,7 @@ class DesignSearch:
     def _scores(self, trial: Trial) -> Floats:
         if self._aim == "finds":
             return np.asarray(1 / trial.performance.finds.clip(1e-9))
-        return np.asarray(trial.performance.cv**2 + _NEGLIGIBLE_CV**2)
+        return _precision_score(trial.performance.cv)
 
     def _score_errors(self, trial: Trial) -> Floats:
         """The relative Monte Carlo error of each score."""
@@ -287,6 +313,10 @@ class DesignSearch:
             return NoisyValue(float(at_worst), float(at_worst * error))
         error = float(np.linalg.norm([errors, rival_errors])) / len(losses)
         return NoisyValue(float(overall), float(overall * error))
+
+
+def _precision_score(cv: Floats) -> Floats:
+    return cv**2 + _NEGLIGIBLE_CV**2
 
 
 def _contenders(trials: Iterable[Trial | None]) -> list[Trial]:

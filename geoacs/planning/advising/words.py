@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geoacs.planning.advising.evaluation import Evaluator, Trial
+from geoacs.planning.advising.candidates import Trial
+from geoacs.planning.advising.evaluation import Evaluator
 from geoacs.planning.advising.scenarios import Knowledge, cell_width
 from geoacs.planning.advising.search import Findings
 from geoacs.simulation.figures.verdict import LOSES, PAYS, TIE, WORTHWHILE
