@@ -13,7 +13,7 @@ from support import INITIALS, RULES, setting, valid_pairs
 
 import geoacs
 from geoacs.initial import urn
-from geoacs.simulation.batches.compiled import horvitz_thompson, model
+from geoacs.simulation.batches.compiled import capped, horvitz_thompson, model
 from geoacs.simulation.replicates import Experiment
 
 SIZES = {
@@ -94,6 +94,14 @@ def test_many_kinds_of_network(initial, rule, tabled, monkeypatch):
     monkeypatch.setattr(horvitz_thompson, "_PAIRS_AT_ONCE", 20)
     flags = {"initial": initial, **SIZES[initial], **RULES[rule], "condition": ">=4"}
     check_batch_equals_loop(*setting(*grids(5), **flags))
+
+
+@pytest.mark.parametrize("listed", [0, 10**6])
+@pytest.mark.parametrize(("cap", "patch"), [(12, 1), (20, 3), (35, 2), (60, 6)])
+def test_abandoned_patches_under_a_cap(cap, patch, listed, monkeypatch):
+    monkeypatch.setattr(capped, "_MOST_LISTED", listed)
+    flags = {"initial": "balanced", "n": 9, "max-units": cap, "max-patch": patch}
+    check_batch_equals_loop(*setting(*grids(cap), **flags), draws=25)
 
 
 @pytest.mark.parametrize("rule", ["steps", "rectangular", "top"])

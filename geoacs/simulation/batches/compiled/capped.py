@@ -1,42 +1,55 @@
 """The cluster rule under a cap: all samples follow their first patch, then their second."""
 
+import itertools
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from geoacs._arrays import Floats, Ints
+from geoacs._arrays import Bools, Floats, Ints
 from geoacs.estimators import capped
-from geoacs.incidence import entries, incidence, rows_of, sums
+from geoacs.incidence import incidence, rows_of, sums
 from geoacs.initial import Draws, Moments
 from geoacs.simulation.batches.base import Batch, Effort, Variable
 from geoacs.simulation.batches.compiled.cluster import partition
-from geoacs.simulation.batches.compiled.growth import diagonal, links_from
+from geoacs.simulation.batches.compiled.growth import diagonal, grouped, links_from
 from geoacs.simulation.batches.compiled.model import CompiledBatch, Model, Seeds
-from geoacs.simulation.batches.compiled.waves import waves
+from geoacs.simulation.batches.compiled.waves import reached
 from geoacs.simulation.batches.setting import Setting, padded
+
+_MOST_LISTED = 100_000  # hits, in all the searches of abandoned patches together
 
 
 class Capped(Model):
-    """The search from hit u lists `lengths[u]` entries from `starts[u]`, wave by wave.
+    """The cluster rule under a cap, compiled. A *place* numbers the units that growth can reach.
 
-    An entry's `place` is in `covered`, the units that any search comes to.
+    Attributes
+    ----------
+    source : array
+        For each hit, the number of its network. Each hit of an abandoned patch has its own.
+    unlisted : array
+        Marks those hits, if they are too many to list in `calls`. Each batch searches from them.
+    reachable, place_of : array
+        The unit at each place, and the place of each unit. Other units share one last place.
+    calls, links : sparse matrix
+        The places that each source calls for, and those next to each hit's place.
     """
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         frame, design, every = setting.frame, setting.initial, np.arange(setting.frame.size)
         links = links_from(setting, setting.hits)
-        network, _, self.source = partition(setting, links)
-        each = [entries(wave) for wave in waves(setting, links, diagonal(setting.hits))]
-        owner, unit = np.hstack(each)
-        order = np.argsort(owner, kind="stable")
-        self.wave = rows_of(np.array([len(owners) for owners, _ in each]))[order].astype(np.int32)
-        self.covered, self.place = np.unique(unit[order], return_inverse=True)
-        self.lengths = np.bincount(owner, minlength=frame.size)
-        self.starts = self.lengths.cumsum() - self.lengths
-        self.place_of = padded(np.full(frame.size, -1), -1)
-        self.place_of[self.covered] = np.arange(len(self.covered))
+        network, abandoned, self.source = partition(setting, links)
+        calls = links + diagonal(setting.hits)
+        self.reachable = np.flatnonzero(np.bincount(calls.indices, minlength=frame.size))
+        self.place_of = np.full(frame.size + 1, len(self.reachable))
+        self.place_of[self.reachable] = np.arange(len(self.reachable))
+        self.unlisted = abandoned
+        if abandoned.any() and abandoned.sum() * setting.rule.largest_network < _MOST_LISTED:
+            calls = calls + reached(setting, links, padded(abandoned))
+            self.unlisted = np.zeros_like(abandoned)
+        self.calls = grouped(self.source, calls)[:, self.reachable]
+        self.links = links[self.reachable][:, self.reachable]
 
         self.piece = piece = capped.label_pieces(design, frame, every, network)
         self.sizes, values = np.bincount(piece), setting.values[:, :-1]
@@ -55,7 +68,134 @@ class Capped(Model):
         return _Batch(self, draws)
 
     def work(self, slots: int) -> float:
-        return slots + min(self.setting.rule.cap or 0, len(self.covered)) + len(self.covered) / 8
+        return (
+            slots + min(self.setting.rule.cap or 0, len(self.reachable)) + len(self.reachable) / 8
+        )
+
+
+class _Growth:
+    """The growth of a batch of samples: all follow their first patch, then their second.
+
+    A *cell* is one place in one sample, numbered as sample × width + place.
+
+    Attributes
+    ----------
+    finished : array
+        For each sample and source, whether it was followed to its end.
+    cut_slot : array
+        For each sample, the slot of `order` whose patch did not fit, or one beyond them all.
+    """
+
+    def __init__(self, model: Capped, order: Ints, initial_sizes: Ints) -> None:
+        count = len(order)
+        self._model = model
+        self._width = len(model.reachable) + 1
+        self._cap = model.setting.rule.cap or 0
+        self._room = self._cap - initial_sizes
+        self._counted = np.zeros(count * self._width, bool)
+        self._counted[np.arange(count)[:, None] * self._width + model.place_of[order]] = True
+        self._searched = np.zeros(count * self._width, bool)
+        self._added = [np.empty(0, np.int64)]
+        self.finished = np.zeros((count, model.calls.shape[0]), bool)
+        self.cut_slot = np.full(count, order.size)
+        self._follow_patches(order)
+
+    def added(self) -> tuple[Ints, Ints]:
+        """The sample and the unit of everything that growth added."""
+        sample, place = np.divmod(np.concatenate(self._added), self._width)
+        return sample, self._model.reachable[place]
+
+    def _follow_patches(self, order: Ints) -> None:
+        model = self._model
+        hits = Seeds(order, model.setting.hits)
+        keys = hits.sample * model.calls.shape[0] + model.source[hits.unit]
+        first_hits = np.sort(np.unique(keys, return_index=True)[1])
+        patches = np.bincount(hits.sample[first_hits], minlength=len(order))
+        first_patch = patches.cumsum() - patches
+        going = np.arange(len(order))
+        for turn in itertools.count():
+            going = going[patches[going] > turn]
+            if not len(going):
+                break
+            hit = first_hits[first_patch[going] + turn]
+            start = hits.unit[hit]
+            unlisted = model.unlisted[start]
+            fits = np.empty(len(going), bool)
+            fits[~unlisted] = self._add_listed(going[~unlisted], start[~unlisted])
+            if unlisted.any():
+                fits[unlisted] = self._add_waves(going[unlisted], start[unlisted])
+            self.finished[going[fits], model.source[start[fits]]] = True
+            self.cut_slot[going[~fits]] = hits.slot[hit[~fits]]
+            going = going[fits]
+        # A listed patch that did not fit is still followed for the waves that do.
+        cut = np.flatnonzero(self.cut_slot < order.size)
+        start = order.ravel()[self.cut_slot[cut]]
+        self._add_waves(cut[~model.unlisted[start]], start[~model.unlisted[start]])
+
+    def _add_listed(self, samples: Ints, starts: Ints) -> Bools:
+        """Add to each sample all that its start calls for, if that fits."""
+        calls = self._model.calls
+        sources = self._model.source[starts]
+        fits = calls.indptr[sources + 1] - calls.indptr[sources] <= self._cap
+        tried = np.flatnonzero(fits)
+        row, place = _gather(calls, sources[tried])
+        cells = samples[tried][row] * self._width + place
+        fits[tried] = self._add_if_room(samples[tried], row, cells)
+        return np.asarray(fits)
+
+    def _add_waves(self, samples: Ints, starts: Ints) -> Bools:
+        """Search from a start in each sample, wave by wave. Says where no wave failed to fit."""
+        model = self._model
+        is_hit = model.setting.hits[model.reachable]
+        row_of = np.empty(len(self._room), np.int64)
+        row_of[samples] = np.arange(len(samples))
+        fits = np.ones(len(samples), bool)
+        hits_found = np.ones(len(samples), np.int64)
+        row = np.arange(len(samples))
+        place = model.place_of[starts]
+        waves = [samples * self._width + place]
+        while len(row):
+            self._searched[waves[-1]] = True
+            origin, place = _gather(model.links, place)
+            cells = samples[row][origin] * self._width + place
+            cells = _distinct(cells[~self._searched[cells]])
+            waves.append(cells)
+            sample, place = np.divmod(cells, self._width)
+            row = row_of[sample]
+            fits &= self._add_if_room(samples, row, cells)
+            hits_found += np.bincount(row[is_hit[place]], minlength=len(samples))
+            goes_on = fits & (hits_found <= model.setting.rule.largest_network)
+            front = is_hit[place] & goes_on[row]
+            row = row[front]
+            place = place[front]
+        self._searched[np.concatenate(waves)] = False
+        return fits
+
+    def _add_if_room(self, samples: Ints, row: Ints, cells: Ints) -> Bools:
+        """Add all of each sample's cells, or none. `row` is each cell's place among `samples`."""
+        new = ~self._counted[cells]
+        needed = np.bincount(row[new], minlength=len(samples))
+        fits = needed <= self._room[samples]
+        added = cells[new & fits[row]]
+        self._counted[added] = True
+        self._added.append(added)
+        self._room[samples[fits]] -= needed[fits]
+        return np.asarray(fits)
+
+
+def _gather(matrix: sparse.csr_array, rows: Ints) -> tuple[Ints, Ints]:
+    """``entries(matrix[rows])``, without the cost of making a matrix."""
+    starts = matrix.indptr[rows]
+    lengths = matrix.indptr[rows + 1] - starts
+    row = rows_of(lengths)
+    offsets = starts - (lengths.cumsum() - lengths)
+    return row, matrix.indices[offsets[row] + np.arange(len(row))]
+
+
+def _distinct(values: Ints) -> Ints:
+    """``np.unique``, by sorting, which is quicker here than its hashing."""
+    values = np.sort(values)
+    return np.asarray(values[np.diff(values, prepend=-1) > 0])
 
 
 class _Batch(CompiledBatch):
@@ -63,47 +203,10 @@ class _Batch(CompiledBatch):
 
     def __init__(self, model: Capped, draws: Draws) -> None:
         super().__init__(model, draws)
-        order, width = np.asarray(draws.order), len(model.covered) + 1
-        hits, sources = Seeds(order, self.setting.hits), int(model.source.max()) + 1
-        first = np.sort(
-            np.unique(hits.sample * sources + model.source[hits.unit], return_index=True)[1]
-        )
-        turns = np.bincount(hits.sample[first], minlength=self.count)
-        seen = np.zeros(self.count * width, bool)
-        seen[np.arange(self.count)[:, None] * width + model.place_of[order] % width] = True
-        room = (self.setting.rule.cap or 0) - self.distinct.sum(axis=1)
-        self._done, self._cut = (
-            np.zeros((self.count, sources), bool),
-            np.full(self.count, order.size),
-        )
-        added, live, start = [np.empty(0, np.int64)], np.flatnonzero(turns), turns.cumsum() - turns
-        for turn in range(turns.max()):
-            if not len(live := live[turns[live] > turn]):
-                break
-            seed = first[start[live] + turn]
-            lengths = model.lengths[hits.unit[seed]]
-            heads = lengths.cumsum() - lengths
-            entry = np.repeat(model.starts[hits.unit[seed]] - heads, lengths) + np.arange(
-                lengths.sum()
-            )
-            cell = np.repeat(live * width, lengths) + model.place[entry]
-            new = ~seen[cell]
-            # A row starts with its own initial unit, which is never new.
-            count = new.cumsum()
-            beyond = np.searchsorted(count, count[heads] + room[live], "right")
-            fits = beyond >= heads + lengths
-            if not fits.all():
-                last = np.where(
-                    fits, len(model.wave), model.wave[entry[beyond.clip(max=len(entry) - 1)]]
-                )
-                new &= model.wave[entry] < np.repeat(last, lengths)
-            seen[cell[new]] = True
-            added.append(cell[new])
-            room[live] -= count[heads + lengths - 1] - count[heads]
-            self._done[live[fits], model.source[hits.unit[seed[fits]]]] = True
-            self._cut[live[~fits]], live = hits.slot[seed[~fits]], live[fits]
-        self._sample, place = np.divmod(np.concatenate(added), width)
-        self._unit = model.covered[place]
+        growth = _Growth(model, np.asarray(draws.order), self.distinct.sum(axis=1))
+        self._done = growth.finished
+        self._cut = growth.cut_slot
+        self._sample, self._unit = growth.added()
 
     def effort(self) -> Effort:
         setting, psu = self.setting, self.model.psu
