@@ -180,7 +180,13 @@ class Geography:
 
     def reach_into(self, units: Ints, window: Window) -> Bools:
         """Which of these units may be seen in a window."""
-        return _overlap(shapely.bounds(self.frame.units.geometry(units)), window)
+        cells = self.frame.units
+        if not isinstance(cells, Cells):
+            return _overlap(shapely.bounds(cells.geometry(units)), window)
+        a, b, _, d, e, _ = np.abs(cells.transform)
+        half = np.array([a + b, d + e]) / 2
+        xy = cells.centres(units)
+        return _overlap(np.hstack([xy - half, xy + half]), window)
 
     def shapes(self, units: Ints, window: Window, marker: float = MARKER) -> Array:
         """Units as polygons on the page. Those that are tiny become squares of side `marker`."""

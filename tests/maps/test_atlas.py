@@ -16,6 +16,7 @@ import geoacs
 from geoacs.fieldwork.routes import shares
 from geoacs.fieldwork.sheets.pending import pending_table
 from geoacs.maps.atlas import Atlas, patch_forms
+from geoacs.maps.atlas.paper import TableTexts
 
 AREA = shapely.box(500_000, 6_000_000, 502_000, 6_000_900)
 
@@ -185,8 +186,9 @@ def test_any_frame_has_a_legible_atlas(name):
 def listed_ids(atlas):
     listed = []
     for page in atlas:
-        heading = [text for text in page.texts if text.get_text() == "unit_id"]
-        column = [t for t in page.texts if heading and t._x == heading[0]._x]
+        cells = [text for table in page.findobj(TableTexts) for text in table.get_children()]
+        heading = [text for text in cells if text.get_text() == "unit_id"]
+        column = [t for t in cells if heading and t._x == heading[0]._x]
         listed += [int(text.get_text()) for text in column[1:]]
     return listed
 

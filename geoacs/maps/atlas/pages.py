@@ -250,13 +250,20 @@ def _draw_walks(layout: Layout, pages: list[Floats]) -> Key:
         panel.lines(panel.window.shapes_to_page(walks), zorder=3.8, **_WALK)
     plate = {"facecolor": "white", "edgecolor": INK, "linewidth": 0.5, "pad": 1.5}
     style = {"fontweight": "bold", "bbox": plate}
+    marks = {panel: len(panel.taken) for panel in layout.panels}
+    crowded = []
     for number, walk in enumerate(walks, 2):
         points = shapely.line_interpolate_point(walk, _FROM_THE_MIDDLE, normalized=True)
         along = shapely.get_coordinates(points)
         panel = layout.nearest_panel(along[0])
         along = panel.window.to_page(along)
         if not panel.label(along, f"p. {number}", 7, **style):
-            panel.label_beside(shapely.Point(along[0]).buffer(4), f"p. {number}", 7, 12, **style)
+            crowded.append((panel, along, f"p. {number}"))
+    for panel, count in marks.items():  # the rest may cover units, but not other numbers
+        del panel.taken[:count]
+    for panel, along, text in crowded:
+        if not panel.label(along, text, 7, **style):
+            panel.label_beside(shapely.Point(along[0]).buffer(4), text, 7, 24, **style)
     return line_key("Stops of one page", **_WALK)
 
 

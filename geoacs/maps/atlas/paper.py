@@ -1,16 +1,21 @@
 """A page of the field atlas, with its running text and its table. Lengths are in points."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
+from matplotlib.artist import Artist
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_pdf import PdfFile
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Transform
 from pyproj import CRS
 
 from geoacs._arrays import Floats
-from geoacs.maps.canvas import GREY, font, new_figure, text_width, wrap
+from geoacs.maps.canvas import GREY, INK, font, new_figure, text_width, wrap
 
 PAGE_WIDTH, PAGE_HEIGHT = 595, 842  # A4
 LEFT = 46
@@ -59,6 +64,8 @@ def add_table(
     edges = left + np.cumsum([0, *_column_widths(printed, blanks)])
     levels = top - 20 - np.cumsum([0, _HEADER_HEIGHT] + [_ROW_HEIGHT] * len(stops))
     write(page, left, top - 10, f"Date {'_' * 22}    Observers {'_' * 60}", 8)
+    points = _in_points(page)
+    cells = []
     columns = printed + [[name] for name in blanks]
     for column, texts in enumerate(columns):
         width = edges[column + 1] - edges[column]
@@ -66,11 +73,53 @@ def add_table(
             bold = row == 0 or column == 0
             text, size = _fitted(text, width - 6, levels[row] - levels[row + 1] - 3, bold)
             middle = (levels[row] + levels[row + 1]) / 2
-            weight = "bold" if bold else "normal"
-            write(page, edges[column] + 3, middle, text, size, va="center", fontweight=weight)
+            style = font(size, va="center", fontweight="bold" if bold else "normal")
+            cells.append(
+                Text(edges[column] + 3, middle, text, transform=points, figure=page, **style)
+            )
+    page.add_artist(TableTexts(cells))
     rules = [[(edges[0], y), (edges[-1], y)] for y in levels]
     rules += [[(x, levels[0]), (x, levels[-1])] for x in edges]
-    page.add_artist(LineCollection(rules, color=GREY, linewidth=0.5, transform=_in_points(page)))
+    page.add_artist(LineCollection(rules, color=GREY, linewidth=0.5, transform=points))
+
+
+class TableTexts(Artist):
+    """The texts of a table, each of which starts at its place and is centred on its height.
+
+    An atlas has thousands, and would spend most of its time on them. So they are not measured,
+    and in a PDF a table of plain ASCII is set in Helvetica, which needs no glyphs embedded.
+    """
+
+    def __init__(self, texts: list[Text]) -> None:
+        super().__init__()
+        self._texts = texts
+
+    def get_children(self) -> list[Artist]:
+        """The texts, so that a search of the figure finds them."""
+        return list(self._texts)
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Hand each line straight to the renderer."""
+        is_ascii = all(text.get_text().isascii() for text in self._texts)
+        helvetica = is_ascii and isinstance(getattr(renderer, "file", None), PdfFile)
+        _, page_height = renderer.get_canvas_width_height()
+        pixels_per_point = cast(float, renderer.points_to_pixels(1))
+        context = renderer.new_gc()
+        context.set_foreground(INK)
+        with rc_context({"pdf.use14corefonts": helvetica}):
+            for text in self._texts:
+                face = text.get_fontproperties().copy()
+                if helvetica:
+                    face.set_family("Helvetica")
+                    face.set_weight("bold" if face.get_weight() == "bold" else "medium")
+                size = face.get_size_in_points() * pixels_per_point
+                x, middle = text.get_transform().transform(text.get_position())
+                lines = text.get_text().split("\n")
+                for row, line in enumerate(lines):
+                    baseline = middle + size * (1.15 * ((len(lines) - 1) / 2 - row) - 0.3)
+                    y = page_height - baseline if renderer.flipy() else baseline
+                    renderer.draw_text(context, x, y, line, face, 0)
+        context.restore()
 
 
 def _in_points(page: Figure) -> Transform:
