@@ -37,6 +37,12 @@ def add_map_options(parser: argparse.ArgumentParser) -> None:
     """The flags that `geoacs report` has too."""
     parser.add_argument("--title", metavar="TEXT", help="in place of the usual title")
     parser.add_argument("--backdrop", metavar="RASTER", help="a raster to draw behind the units")
+    parser.add_argument(
+        "--blur",
+        type=float,
+        metavar="M",
+        help="to publish: place no find more closely than M metres",
+    )
     parser.add_argument("--north-up", action="store_true", help="do not turn a long, thin area")
     parser.add_argument("--population", metavar="FILE", help="the known population, to draw too")
     parser.add_argument("--value", metavar="FIELD", help="field or band of --population's values")
@@ -54,6 +60,7 @@ def map_options(args: argparse.Namespace) -> dict[str, Any]:
         "title": args.title,
         "backdrop": args.backdrop,
         "population": population,
+        "blur": args.blur,
         "north_up": args.north_up or None,
     }
     return {name: value for name, value in given.items() if value is not None}

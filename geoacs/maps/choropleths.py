@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from geoacs._arrays import Array, Floats
@@ -162,6 +163,13 @@ class Shading:
         """Five values whose shades are evenly spaced, or one if the ends are the same."""
         return np.unique(self.low + np.linspace(0, 1, 5) ** 2 * (self.high - self.low))
 
+    def round_steps(self, whole: bool) -> Floats:
+        """The two ends, and the steps between in round figures, or in `whole` numbers."""
+        between = np.array([float(f"{step:.2g}") for step in self.steps()[1:-1]])
+        if whole:
+            between = np.rint(between)
+        return np.unique([self.low, *between.clip(self.low, self.high), self.high])
+
     def keys(self, heading: str) -> list[Key]:
         """The legend's keys to those steps."""
         steps = self.steps()
@@ -178,18 +186,16 @@ def _value_shades(values: Floats, name: str) -> tuple[Floats, list[Key]]:
     low, high = values[known].min(), values[known].max()
     shading = Shading(low, high, 0.22 if high > low else 0.61, 1)
     colours[known] = shading(values[known])
-    between = np.array([float(f"{step:.2g}") for step in shading.steps()[1:-1]])
-    if (values[known] % 1 == 0).all():
-        between = np.rint(between)
-    steps = np.unique([low, *between.clip(low, high), high])
+    steps = shading.round_steps(whole=bool((values[known] % 1 == 0).all()))
     return colours, ramp_keys(name, [number(step, 3) for step in steps], shading(steps)) + keys
 
 
-def write_values(panel: Panel, texts: list[str], shapes: Array, xy: Floats, fills: Floats) -> None:
+def write_values(panel: Panel, texts: list[str], shapes: Array, xy: Floats, fills: Array) -> None:
     """Write each text in its shape if it fits: in white on a dark fill, else in black."""
     sizes = type_sizes(texts, shapes, xy)
-    for text, size, place, (_, green, _, _) in zip(texts, sizes, xy, fills, strict=True):
+    for text, size, place, fill in zip(texts, sizes, xy, fills, strict=True):
         if size:
+            _, green, _ = to_rgb(fill)
             panel.text(place, text, size, color="white" if green < 0.45 else "black")
 
 
@@ -269,11 +275,13 @@ def _part_estimate(row: pd.Series, density: str, level: float) -> str:
 
 
 def _name_part(panel: Panel, name: str, shape: shapely.Geometry) -> None:
-    """Write the name deep inside the part's largest piece."""
-    shape = shapely.clip_by_rect(shape, *panel.box.bounds)
-    if shape.is_empty:
-        return
+    seen = shapely.clip_by_rect(shape, *panel.box.bounds)
+    if not seen.is_empty:
+        panel.label(deepest_places(seen), wrap(name, 7.5, 80), 7.5, path_effects=HALO)
+
+
+def deepest_places(shape: shapely.Geometry) -> Floats:
+    """A few places for a label in a shape's largest piece, the furthest from its edge first."""
     piece = max(shapely.get_parts(shape), key=shapely.area)
     inner = shapely.buffer(piece, -np.array([48, 24, 12, 6, 0]), quad_segs=2)
-    places = shapely.get_coordinates(shapely.point_on_surface(inner))
-    panel.label(places, wrap(name, 7.5, 80), 7.5, path_effects=HALO)
+    return np.asarray(shapely.get_coordinates(shapely.point_on_surface(inner)))

@@ -10,6 +10,7 @@ from geoacs.errors import InputError, suggestion
 from geoacs.files.output import StrPath, check_output, new_file
 from geoacs.maps import canvas
 from geoacs.maps.atlas import write_atlas
+from geoacs.maps.blur import blurred_figure, blurred_web_page, refuse_with_blur
 from geoacs.maps.choropleths import parts_figure
 from geoacs.maps.growth import graph_figure, waves_figure
 from geoacs.maps.sampling import survey_figure
@@ -49,20 +50,33 @@ def _picture_view(draw: Callable[..., Figure], *options: str) -> View:
     return View(write, canvas.SUFFIXES, ("title", "backdrop", "dpi", *options))
 
 
-def _write_web(survey: Survey, path: StrPath, overwrite: bool, **options: Any) -> None:
-    page = web_page(survey, **options)
+def _sample_figure(survey: Survey, blur: float | None = None, **options: Any) -> Figure:
+    if blur is None:
+        return survey_figure(survey, **options)
+    revealing = {name: options.pop(name, None) for name in ("backdrop", "population", "insets")}
+    refuse_with_blur(**revealing)
+    return blurred_figure(survey, blur, **options)
+
+
+def _write_web(
+    survey: Survey, path: StrPath, overwrite: bool, blur: float | None = None, **options: Any
+) -> None:
+    if blur is None:
+        page = web_page(survey, **options)
+    else:
+        page = blurred_web_page(survey, blur, **options)
     with new_file(path, overwrite) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
 VIEWS = {
     "sample": _picture_view(
-        survey_figure, "population", "values", "legend", "insets", "variable", "north_up"
+        _sample_figure, "blur", "population", "values", "legend", "insets", "variable", "north_up"
     ),
     "waves": _picture_view(waves_figure, "population", "values", "variable"),
     "graph": _picture_view(graph_figure),
     "atlas": View(write_atlas, (".pdf",), ("title", "backdrop", "north_up", "crews")),
-    "web": View(_write_web, _WEB_SUFFIXES, ("title",)),
+    "web": View(_write_web, _WEB_SUFFIXES, ("title", "blur")),
     "parts": _picture_view(parts_figure, "by", "variable", "north_up"),
 }
 
@@ -96,6 +110,8 @@ def write_map(
         Those of `Survey.plot` that the view can use, and ``dpi``. ``parts`` takes the ``by`` of
         `Survey.parts`. ``crews=2`` writes an atlas for each crew, as NAME-1.pdf and NAME-2.pdf.
         ``north_up=True`` keeps a long, thin area from being turned and cut into rows.
+        ``blur=1000`` makes a sampling map or a web map that places no find more closely than so
+        many metres.
 
     Returns
     -------
@@ -116,6 +132,11 @@ def write_map(
     if name not in VIEWS:
         raise InputError(f"There is no --view {name!r}. {suggestion(name, VIEWS)}")
     chosen = VIEWS[name]
+    if options.get("blur") is not None and "blur" not in chosen.options:
+        raise InputError(
+            f"The {name} view cannot be blurred: it would still show where the finds are. "
+            "Use --blur with the sample or the web view."
+        )
     unknown = sorted(options.keys() - set(chosen.options))
     if unknown:
         raise InputError(

@@ -24,7 +24,7 @@ from geoacs.maps.atlas.patch_forms import PatchForms
 from geoacs.maps.canvas import GREY, INK, add_axes, figure_of, save_pages, text_width
 from geoacs.maps.geography import Geography
 from geoacs.maps.layout import Layout
-from geoacs.maps.panel import Bounds
+from geoacs.maps.panel import Bounds, squares
 from geoacs.maps.sample_layers import SampleLayers
 from geoacs.maps.symbols import NETWORK_LINE, SYMBOLS, Key, area_key, line_key, marker_key
 from geoacs.simulation.progress import progress
@@ -173,7 +173,8 @@ class Atlas:
         panel = layout.panel
         sample.scale_dots([panel.window])
         basemap_keys = sample.draw_all(layout.panels)
-        walks = _draw_walks(layout, [self.geography.centres(group) for group in self.groups])
+        counted = self.geography.centres(sample.units[sample.table[VALUE].notna()])
+        walks = _draw_walks(layout, list(map(self.geography.centres, self.groups)), counted)
         page = figure_of(
             layout.finish(sample.keys([walks, *basemap_keys]), *sample.remarks(panel.window))
         )
@@ -242,8 +243,11 @@ def _page_bounds(geography: Geography, xy: Floats) -> Bounds:
     return geography.around(xy, least, margin=max(1, units_across / 25))
 
 
-def _draw_walks(layout: Layout, pages: list[Floats]) -> Key:
-    """Join the stops of each page, and write its number on the line or beside it."""
+def _draw_walks(layout: Layout, pages: list[Floats], counted: Floats) -> Key:
+    """Join the stops of each page, and write its number on the line or beside it.
+
+    `counted` are the places of the units that show a value.
+    """
     # The first stop comes twice, since a line needs two points.
     walks = np.array([shapely.LineString(np.vstack([xy[0], xy])) for xy in pages])
     for panel in layout.panels:
@@ -259,8 +263,8 @@ def _draw_walks(layout: Layout, pages: list[Floats]) -> Key:
         along = panel.window.to_page(along)
         if not panel.label(along, f"p. {number}", 7, **style):
             crowded.append((panel, along, f"p. {number}"))
-    for panel, count in marks.items():  # the rest may cover units, but not other numbers
-        del panel.taken[:count]
+    for panel, count in marks.items():  # the rest may cover units, but no count or page number
+        panel.taken[:count] = squares(panel.window.to_page(counted), 8).tolist()
     for panel, along, text in crowded:
         if not panel.label(along, text, 7, **style):
             panel.label_beside(shapely.Point(along[0]).buffer(4), text, 7, 24, **style)

@@ -1,0 +1,277 @@
+"""Maps that can be published: counts are pooled in blocks, and no sampled unit is drawn.
+
+The blocks follow from the frame and the blur alone, so their shapes say nothing of the counts.
+"""
+
+import math
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from scipy.spatial import cKDTree
+
+from geoacs import limits
+from geoacs._arrays import Array, Floats, Ints
+from geoacs.errors import InputError
+from geoacs.frames import Cells, Frame, Zones, ground
+from geoacs.maps import words
+from geoacs.maps.basemap import OUTLINE
+from geoacs.maps.canvas import figure_of
+from geoacs.maps.choropleths import Shading, deepest_places, write_values
+from geoacs.maps.geography import Geography
+from geoacs.maps.layout import Layout
+from geoacs.maps.panel import merged
+from geoacs.maps.symbols import area_key, line_key, numerals, ramp_keys
+from geoacs.maps.web import WebMap, inert
+from geoacs.survey import Survey
+from geoacs.survey.analysis import check_variable
+from geoacs.survey.answer import subject
+from geoacs.survey.records import VALUE
+from geoacs.wording import number
+
+_MOST_BLOCKS = 20_000
+_ROUNDING = 1 - 1e-6
+_BLOCK_LINE = {"edgecolor": "#777777", "linewidth": 0.4}
+_NOTHING_FOUND = ("Searched, nothing found", "#ffffff")
+_NOT_SEARCHED = ("Not searched", "#dddddd")
+
+
+class Blocks(NamedTuple):
+    """A frame's units in groups, none of which says where a unit is more closely than a blur.
+
+    Attributes
+    ----------
+    tiles
+        The units in squares.
+    block_of_tile
+        The block to which each square belongs, from 0.
+    shapes
+        The outline of each block, in the frame's coordinates.
+    """
+
+    tiles: Zones
+    block_of_tile: Ints
+    shapes: Array
+
+    def of(self, units: Ints) -> Ints:
+        """The block of each unit."""
+        return np.asarray(self.block_of_tile[self.tiles.of(units)])
+
+
+def blur_blocks(frame: Frame, blur: float) -> Blocks:
+    """Group whole units into squares, and join each that the frame's edge makes too small.
+
+    Every block spans at least `blur` metres from side to side or from end to end, and covers
+    `blur` squared, or half as much as the fullest square in an area that is too thin for that.
+
+    Parameters
+    ----------
+    frame
+        Its units must have a geometry.
+    blur
+        In metres, or in map units where there is no coordinate system.
+
+    Returns
+    -------
+    Blocks
+    """
+    if isinstance(blur, bool) or not isinstance(blur, Real) or not 0 < blur < math.inf:
+        raise InputError(f"--blur takes a distance in metres, such as 1000, not {blur!r}.")
+    Geography(frame).require_geometry("--blur")
+    tiles = _tiles(frame, blur)
+    limits.check(len(tiles), _MOST_BLOCKS, "blocks to draw", "Raise --blur.")
+    pieces = frame.units.outlines(tiles)
+    if frame.study_area is not None and (shapely.get_dimensions(pieces) == 2).all():
+        pieces = _polygons(shapely.intersection(pieces, frame.study_area))
+    seen = np.flatnonzero(~shapely.is_empty(pieces))
+    on_ground = ground.to_ground(pieces[seen], frame.crs)
+    span = _span(shapely.total_bounds(on_ground))
+    if span < blur * _ROUNDING:
+        raise InputError(
+            f"The whole area is only {words.distance(span, frame.crs)} across, so its outline "
+            "alone would place a find more closely than --blur. Lower --blur, or publish the "
+            "answer of `geoacs estimate` with no map."
+        )
+    blocks = _joined(on_ground, blur)
+    # A square that has nothing inside the study area goes with the next.
+    block_of_tile = blocks[np.searchsorted(seen, np.arange(len(tiles))).clip(max=len(seen) - 1)]
+    shapes = Zones.from_labels(blocks).dissolve(pieces[seen], blocks)
+    return Blocks(tiles, block_of_tile, shapes)
+
+
+def _tiles(frame: Frame, blur: float) -> Zones:
+    """The units in squares about `blur` wide: whole rows and columns, where they have them."""
+    units = frame.units
+    if isinstance(units, Cells) or units.lattice is not None:
+        some = units.geometry(np.unique(np.linspace(0, frame.size - 1, 101).astype(np.int64)))
+        side = math.sqrt(np.median(shapely.area(ground.to_ground(some, frame.crs))))
+        cells = math.ceil(blur / side * _ROUNDING)
+        return units.blocks(cells, cells)
+    centres = shapely.points(units.centres(np.arange(frame.size)))
+    xy = shapely.get_coordinates(ground.to_ground(centres, frame.crs))
+    # A little over, since the ragged squares that whole units make would else be too small.
+    _, square = np.unique(xy // (1.1 * blur), axis=0, return_inverse=True)
+    return Zones.from_labels(square.ravel())
+
+
+def _polygons(shapes: Array) -> Array:
+    """The shapes without the stray lines and points that an intersection leaves."""
+    return np.asarray(shapely.buffer(shapes, 0))
+
+
+def _span(bounds: Floats) -> float:
+    left, bottom, right, top = bounds
+    return float(max(right - left, top - bottom))
+
+
+def _joined(pieces: Array, blur: float) -> Ints:
+    """The block of each piece, once every small one, smallest first, has joined a neighbour."""
+    piece_areas, piece_bounds = shapely.area(pieces), shapely.bounds(pieces)
+    least_area = blur**2 * _ROUNDING
+    if piece_areas.max() < least_area:  # a thin area
+        least_area = piece_areas.max() / 2
+    centres = shapely.get_coordinates(shapely.centroid(pieces))
+    tree = cKDTree(centres)
+    block_of = np.arange(len(pieces))
+    members = {piece: [piece] for piece in range(len(pieces))}
+
+    def is_small(block: int) -> bool:
+        bounds = piece_bounds[members[block]]
+        span = _span(np.r_[bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)])
+        return bool(span < blur * _ROUNDING or piece_areas[members[block]].sum() < least_area)
+
+    for piece in np.argsort(piece_areas, kind="stable"):
+        block = block_of[piece]
+        while len(members) > 1 and is_small(block):
+            own = members[block]
+            # However its own pieces lie, the nearest of one more than it has is another's.
+            distances, near = tree.query(centres[own], k=len(own) + 1)
+            distances[block_of[near] == block] = np.inf
+            other = block_of[near.flat[distances.argmin()]]
+            block_of[members[other]] = block
+            own += members.pop(other)
+    return np.asarray(np.unique(block_of, return_inverse=True)[1])
+
+
+def _pooled(survey: Survey, blocks: Blocks, variable: str) -> Floats:
+    """What was counted in each block; NaN where no unit was."""
+    recorded = survey.records.numbers[variable]
+    units = np.array([unit for unit in survey.progress.units if unit in recorded], np.int64)
+    values = pd.Series([recorded[unit] for unit in units], dtype=float)
+    totals = values.groupby(blocks.of(units)).sum()
+    return np.asarray(totals.reindex(range(len(blocks.shapes))))
+
+
+class _BlurredMap:
+    """What a blurred picture and a blurred web map share.
+
+    Attributes
+    ----------
+    shapes, values, fills
+        Each block's outline, pooled value and colour.
+    heading, steps
+        The heading of the legend's shades, and the label and colour of each.
+    others
+        The label and colour of each other kind of block that there is.
+    remark
+        What the reader is told of the blur.
+    """
+
+    def __init__(self, survey: Survey, blur: float, variable: str) -> None:
+        variable = check_variable(survey, variable)
+        blocks = blur_blocks(survey.frame, blur)
+        is_points = shapely.get_dimensions(blocks.shapes) == 0
+        self.shapes = np.where(is_points, shapely.convex_hull(blocks.shapes), blocks.shapes)
+        self.values = _pooled(survey, blocks, variable)
+        found = np.nan_to_num(self.values) != 0
+        self.fills = np.where(np.isnan(self.values), _NOT_SEARCHED[1], _NOTHING_FOUND[1])
+        self.others = [kind for kind in (_NOTHING_FOUND, _NOT_SEARCHED) if kind[1] in self.fills]
+        self.heading = words.capitalised(f"{subject(survey, variable) or 'sum'} counted")
+        self.steps = []
+        if found.any():
+            least = min(self.values[found].min(), np.abs(self.values[found]).max() / 20)
+            shading = Shading(least, self.values[found].max(), 0.22, 0.9)
+            self.fills[found] = [to_hex(colour) for colour in shading(self.values[found])]
+            steps = shading.round_steps(whole=bool((self.values[found] % 1 == 0).all()))
+            steps = np.unique(steps.clip(min=self.values[found].min()))
+            self.steps = [(number(step, 3), to_hex(tuple(shading(step)))) for step in steps]
+        self.remark = (
+            f"Blurred to blocks at least {words.distance(blur, survey.frame.crs)} across. Only "
+            "part of each was searched, so the figures are not densities"
+        )
+
+
+def blurred_figure(
+    survey: Survey,
+    blur: float,
+    *,
+    title: str | None = None,
+    variable: str = VALUE,
+    values: bool = True,
+    legend: bool = True,
+    north_up: bool = False,
+) -> Figure:
+    """What was counted in each block, in place of the sampling map, whose options it takes."""
+    blurred = _BlurredMap(survey, blur, variable)
+    geography = Geography(survey.frame)
+    if title is None:
+        title = survey.design.rule.title
+    layout = Layout(geography, None, title, words.summary(survey, variable), north_up=north_up)
+    for panel in layout.panels:
+        shapes = panel.window.shapes_to_page(blurred.shapes)
+        if geography.dimension < 2:
+            shapes = shapely.buffer(shapes, 5)
+        shapes = np.array([merged(shape) for shape in shapes])
+        panel.areas(shapes, facecolor=blurred.fills, zorder=2, **_BLOCK_LINE)
+        if geography.outline is not None:
+            area = merged(panel.window.shapes_to_page(geography.outline))
+            panel.lines(area.boundary, zorder=2.5, **OUTLINE)
+        seen = shapely.intersection(shapes, panel.box)
+        written = (np.nan_to_num(blurred.values) != 0) & (shapely.area(seen) > 0)
+        if values and written.any():
+            xy = np.array([deepest_places(shape)[0] for shape in seen[written]])
+            texts = numerals(blurred.values[written], 0)
+            write_values(panel, texts, seen[written], xy, blurred.fills[written])
+    keys = [area_key(label, facecolor=fill, **_BLOCK_LINE) for label, fill in blurred.others]
+    if geography.outline is not None:
+        keys.append(line_key("Study area", **OUTLINE))
+    if blurred.steps:
+        labels, colours = zip(*blurred.steps, strict=True)
+        keys += ramp_keys(blurred.heading, list(labels), colours)
+    return figure_of(layout.finish(keys if legend else [], blurred.remark))
+
+
+def blurred_web_page(survey: Survey, blur: float, *, title: str | None = None) -> str:
+    """The same blocks as an interactive map, in HTML."""
+    web = WebMap(survey.frame)
+    blurred = _BlurredMap(survey, blur, VALUE)
+    layer = web.layer("Blocks")
+    for fill in np.unique(blurred.fills).tolist():
+        these = blurred.fills == fill
+        tips = [inert(f"{blurred.heading}: {number(value)}") for value in blurred.values[these]]
+        style = {"fillColor": fill, "fillOpacity": 0.7, "color": "#555", "weight": 1}
+        if not shapely.area(blurred.shapes).any():  # lines
+            style |= {"color": fill, "weight": 6}
+        web.add(layer, blurred.shapes[these], tips, **style)
+    if title is None:
+        title = survey.design.rule.title
+    subtitle = f"{words.summary(survey)}. {blurred.remark}."
+    return web.render(title, subtitle, blurred.steps + blurred.others)
+
+
+def refuse_with_blur(**options: object) -> None:
+    """Refuse any of these options that is given, since it could place a find."""
+    reasons = {
+        "backdrop": "a raster may show where the finds are",
+        "population": "it shows the value of every unit",
+        "insets": "close-ups show where the patches are",
+        "by": "a small part, or the corner that one shares with a block, would place its finds",
+    }
+    for name, value in options.items():
+        # True and False speak of the survey's own population, and 0 of no insets.
+        if value is not None and not (isinstance(value, int) and (value is True or value == 0)):
+            raise InputError(f"--blur cannot go with --{name}: {reasons[name]}. Leave one out.")
