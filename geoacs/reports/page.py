@@ -19,6 +19,7 @@ SUFFIXES = (".html", ".htm")
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _VOID = {"br", "img", "meta"}
+_ROWS_KEPT_TOGETHER = 12  # on a printed page
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
   max-width: 54rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
@@ -40,7 +41,25 @@ td.number { white-space: nowrap }
 .marked { font-weight: 600; background: #e8f2f8 }
 .answer, .warning { padding: .7rem 1rem; border-left: 4px solid #0072B2; background: #e8f2f8 }
 .warning { border-color: #D55E00; background: #fcf0e6 }
-@media print { body { margin: 0; font-size: 10.5pt } .table { overflow: visible } }
+.answer { font-size: 1.1rem; margin: .5rem 0 }
+.sum td { font-weight: 600; border-top: 1px solid #555 }
+th[scope=row] { padding-left: 0 }
+@page { size: A4; margin: 16mm 16mm 18mm;
+  @bottom-right { content: counter(page) " of " counter(pages); font: 8pt sans-serif } }
+@media print {
+  body { margin: 0; padding: 0; max-width: none; font-size: 10pt; line-height: 1.35;
+    print-color-adjust: exact; -webkit-print-color-adjust: exact }
+  h1 { font-size: 17pt; margin-top: 0 }
+  h2 { font-size: 12pt; margin-top: 14pt }
+  .answer { font-size: 11.5pt }
+  table, figcaption, footer, .small { font-size: 8.5pt }
+  th, td { padding-top: 2pt; padding-bottom: 2pt }
+  figure { margin: 8pt 0 }
+  img { max-height: 165mm }
+  .table { overflow: visible }
+  .short { break-inside: avoid }
+  details:not([open]) { display: none }
+}
 """
 
 
@@ -50,9 +69,11 @@ class Html(str):
 
 def join(*parts: object) -> Html:
     """Text and markup, one after the other. None is left out."""
-    return Html(
-        "".join(p if isinstance(p, Html) else html.escape(str(p)) for p in parts if p is not None)
-    )
+    markup = ""
+    for part in parts:
+        if part is not None:
+            markup += part if isinstance(part, Html) else html.escape(str(part))
+    return Html(markup)
 
 
 def tag(name: str, /, *children: object, **attributes: object) -> Html:
@@ -67,37 +88,66 @@ def tag(name: str, /, *children: object, **attributes: object) -> Html:
 
 
 def section(heading: str, *children: object) -> Html:
+    """A part of a page under its heading."""
     return tag("section", tag("h2", heading), *children)
 
 
 def bullets(items: Iterable[object]) -> Html:
+    """A list."""
     return tag("ul", *(tag("li", item) for item in items))
 
 
-def facts(pairs: Iterable[tuple[object, object]]) -> Html:
-    """A table of names and values."""
-    rows = (tag("tr", tag("th", name, scope="row"), tag("td", value)) for name, value in pairs)
-    return tag("div", tag("table", *rows), class_="table")
-
-
 def table(
-    header: Iterable[object],
+    header: Iterable[object] | None,
     rows: Iterable[Iterable[object]],
     *,
     text: Collection[int] = (0,),
     marked: Collection[int] = (),
+    sums: bool = False,
 ) -> Html:
-    """Columns are set right, as numbers, but for those in `text`. `marked` rows stand out."""
+    """A table, in a box that scrolls if it is too wide.
 
-    def cells(kind: str, row: Iterable[object]) -> list[Html]:
-        return [tag(kind, c, class_=None if i in text else "number") for i, c in enumerate(row)]
+    Parameters
+    ----------
+    header
+        The columns' headings. With none, the first cell of each row is its heading.
+    rows
+        The cells of each row.
+    text
+        The columns, from 0, that hold text. The others are set right, as numbers.
+    marked
+        The rows, from 0, that stand out.
+    sums
+        Whether the last row is the sum of the others.
+    """
 
-    body = (
-        tag("tr", *cells("td", row), class_="marked" if i in marked else None)
-        for i, row in enumerate(rows)
-    )
-    head = tag("thead", tag("tr", *cells("th", header)))
-    return tag("div", tag("table", head, tag("tbody", *body)), class_="table")
+    def cell(kind: str, column: int, content: object) -> Html:
+        if header is None:  # notebooks show these too, and would set them right
+            scope = "row" if column == 0 else None
+            return tag("th" if scope else "td", content, scope=scope, style="text-align: left")
+        return tag(kind, content, class_=None if column in text else "number")
+
+    def line(kind: str, row: Iterable[object], style: str | None = None) -> Html:
+        return tag("tr", *(cell(kind, *each) for each in enumerate(row)), class_=style)
+
+    rows = list(rows)
+    styles = dict.fromkeys(marked, "marked")
+    if sums:
+        styles[len(rows) - 1] = "sum"
+    head = None if header is None else tag("thead", line("th", header))
+    body = tag("tbody", *(line("td", row, styles.get(place)) for place, row in enumerate(rows)))
+    box = "table short" if len(rows) <= _ROWS_KEPT_TOGETHER else "table"
+    return tag("div", tag("table", head, body), class_=box)
+
+
+def facts(pairs: Iterable[tuple[object, object]]) -> Html:
+    """A table of names and values."""
+    return table(None, pairs)
+
+
+def notebook_box(*children: object) -> str:
+    """What a notebook shows. The class keeps users' dollar signs from being set as mathematics."""
+    return str(tag("div", *children, class_="tex2jax_ignore mathjax_ignore"))
 
 
 def figure(picture: "Figure", alt: str, caption: object = None, *, dpi: int = 200) -> Html:
@@ -125,5 +175,6 @@ def document(title: str, *body: object) -> Html:
 
 
 def save_page(page: str, path: StrPath, overwrite: bool = False) -> None:
+    """Write a page to a new HTML file."""
     with new_file(path, overwrite, SUFFIXES) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
