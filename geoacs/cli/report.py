@@ -6,6 +6,7 @@ from geoacs import options
 from geoacs.cli.common import Result, add_aux_mean, add_options, add_overwrite, add_survey
 from geoacs.cli.estimate import add_by
 from geoacs.cli.map import add_map_options, inputs, map_options
+from geoacs.errors import InputError
 from geoacs.fieldwork.survey_file import read_survey
 from geoacs.files.output import check_output
 from geoacs.reports.page import SUFFIXES
@@ -27,6 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Result:
     """Write the report."""
     check_output(args.out, args.overwrite, SUFFIXES, inputs(args))
+    if args.blur is not None:
+        raise InputError("A report cannot be blurred yet. Leave out --blur.")
     given = options.parse(
         {name: getattr(args, name) for name in ("estimators", "interval", "level")}
     )
