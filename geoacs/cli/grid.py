@@ -28,9 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "shape",
         "rotation",
         "align",
+        "along",
         "cut-cells",
         "exclude",
         "id",
+        "where",
         "crs",
         "coordinates",
         "encoding",
@@ -39,16 +41,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     given = options.keywords(given_options(args), "frame")
-    inputs = [args.area, args.count or "", given.get("exclude", "")]
+    inputs = [args.area, args.count or "", given.get("exclude", ""), given.get("along", "")]
     out = check_output(args.out, args.overwrite, SUFFIXES, inputs)
     site, counts = gridding.make(
         args.area,
-        ReadOptions(given.get("crs"), given.get("encoding"), given.get("coordinates")),
+        ReadOptions(
+            given.get("crs"),
+            given.get("encoding"),
+            given.get("coordinates"),
+            where=given.get("where"),
+        ),
         {name: given.get(name) for name in gridding.LAYOUT},
         count=args.count,
         weight=args.weight,
         exclude=given.get("exclude"),
         id=given.get("id"),
+        along=given.get("along"),
     )
     write_grid(site, counts, out, args.overwrite)
 

@@ -7,12 +7,15 @@ renamed over one that QGIS is editing silently loses data.
 import hashlib
 import logging
 import marshal
+import os
 import re
+import shutil
 import sqlite3
 import struct
+import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 
@@ -111,12 +114,47 @@ def transaction(path: Path, write: bool) -> Iterator[sqlite3.Connection]:
     """One consistent view of the file; with `write`, one change, made whole or not at all."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the name and the folder.")
-    with _explained(path), closing(_connect(path)) as db:
+    opened = nullcontext(path) if write else readable(path)
+    with _explained(path), opened as file, closing(_connect(file)) as db:
         db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
         yield db
         db.execute("COMMIT")
         if write:
             _fold_in_log(db, path)
+
+
+@contextmanager
+def readable(path: Path) -> Iterator[Path]:
+    """The file itself; or a copy, if SQLite could read it only by writing where it may not.
+
+    A database with a write-ahead log, as QGIS and QField leave one, needs a companion file.
+    """
+    if not _needs_a_copy(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        for file in (path, path.with_name(f"{path.name}-wal")):
+            if file.is_file():
+                shutil.copyfile(file, Path(scratch, file.name))
+        yield Path(scratch, path.name)
+
+
+def _needs_a_copy(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            header = file.read(20)
+    except OSError:
+        return False
+    has_log = header.startswith(b"SQLite format 3") and header[18:] == b"\2\2"
+    # Windows calls every folder writable, so there it takes a try.
+    if not has_log or (os.name != "nt" and os.access(path.parent, os.W_OK)):
+        return False
+    try:
+        with closing(_connect(path)) as db:
+            db.execute("SELECT 1 FROM sqlite_master")
+    except sqlite3.Error as error:
+        return "unable to open" in str(error) or "readonly" in str(error)
+    return False
 
 
 def touch(db: sqlite3.Connection, table: str) -> None:

@@ -4,10 +4,21 @@ Inside geoacs a *unit* is its position in the frame, 0 to N - 1, in order of id.
 Users see only ids.
 """
 
+from geoacs.frames.along import CellsAlong
 from geoacs.frames.cells import Cells
 from geoacs.frames.features import Features
 from geoacs.frames.frame import Frame, Population, Units, Values
 from geoacs.frames.neighbourhood import Neighbourhood
 from geoacs.frames.zones import Zones
 
-__all__ = ["Cells", "Features", "Frame", "Neighbourhood", "Population", "Units", "Values", "Zones"]
+__all__ = [
+    "Cells",
+    "CellsAlong",
+    "Features",
+    "Frame",
+    "Neighbourhood",
+    "Population",
+    "Units",
+    "Values",
+    "Zones",
+]

@@ -1,5 +1,6 @@
 """Units that are the cells of a raster. Nothing here grows with the raster but its mask."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -22,6 +23,8 @@ _MASK_CHUNK = 1 << 17
 
 Transform = tuple[float, float, float, float, float, float]
 
+NOWHERE = -1  # in place of a unit, for a place that has none
+ON_A_BORDER = -2
 MOST_EXTENT = 500_000_000  # cells in the box round a grid, if a mask is to say which are its own
 
 _OUTLINE_CELLS = 4_000_000
@@ -133,6 +136,13 @@ class Cells:
     def size(self) -> int:
         return self.mask.size if self.mask else self.shape[0] * self.shape[1]
 
+    @property
+    def bounds(self) -> Floats:
+        """Left, bottom, right and top of the whole grid."""
+        height, width = self.shape
+        corners = self._place(np.array([[0, 0], [width, 0], [0, height], [width, height]]))
+        return np.concatenate([corners.min(axis=0), corners.max(axis=0)])
+
     def ids(self, units: Ints) -> Array:
         rows, columns = self.rowcol(units)
         return np.asarray(rows * self.shape[1] + columns + 1)
@@ -156,6 +166,25 @@ class Cells:
         """The rows and the columns of these places, with their fractions."""
         a, b, c, d, e, f = self.transform
         return np.linalg.solve([[b, a], [e, d]], (xy - [c, f]).T)
+
+    def at_places(self, xy: Floats) -> Ints:
+        """The unit at each place on the map, or NOWHERE or ON_A_BORDER."""
+        place = self.rowcol_at(xy).clip(-1.5, 2**31)
+        units = self.at(*np.floor(place).astype(np.int64))
+        on_border = (np.abs(place - np.rint(place)) < 1e-6) & (place < 2**31)
+        return np.where(on_border.any(axis=0), ON_A_BORDER, units)
+
+    def candidates(self, xy: Floats) -> Ints:
+        """The units that may hold any of these places, on their borders too. Never none at all."""
+        place = self.rowcol_at(xy).clip(-2, 2**31)
+        found = [np.zeros(1, np.int64)]
+        for nudge in itertools.product((-0.01, 0.01), repeat=2):
+            found.append(self.at(*np.floor(place + np.array(nudge)[:, None]).astype(np.int64)))
+        return np.unique(np.concatenate(found).clip(0))
+
+    def fields(self, units: Ints) -> dict[str, Array]:
+        """As `Features.fields`: nothing."""
+        return {}
 
     def centres(self, units: Ints) -> Floats:
         rows, columns = self.rowcol(units)

@@ -1,7 +1,7 @@
 """Units that are the features of a layer, and the square grid that they may form."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from geoacs import limits
 from geoacs._arrays import Array, Floats, Ints
 from geoacs.errors import InputError
 from geoacs.frames import ground
-from geoacs.frames.cells import MOST_EXTENT, Cells
+from geoacs.frames.cells import MOST_EXTENT, NOWHERE, ON_A_BORDER, Cells
 from geoacs.frames.ids import whole_number, whole_numbers
 from geoacs.frames.neighbourhood import Neighbourhood, contiguity, link_matrix
 from geoacs.frames.zones import Zones
@@ -63,11 +63,25 @@ def find_lattice(polygons: Array) -> Lattice | None:
         return None
 
     rows, columns = (index - index.min(axis=0)).astype(np.int64).T
+    return _lattice_of(rows, columns)
+
+
+def _even_steps(values: Floats) -> Ints | None:
+    """How many steps each value lies above the least, if some one step fits them all."""
+    if not np.isfinite(values).all():
+        return None
+    gaps = np.diff(np.unique(values))
+    steps = (values - values.min()) / (gaps.min() if len(gaps) else 1)
+    regular = np.abs(steps - np.rint(steps)).max() <= _SLACK and steps.max() < MOST_EXTENT
+    return np.rint(steps).astype(np.int64) if regular else None
+
+
+def _lattice_of(rows: Ints, columns: Ints) -> Lattice | None:
     shape = int(rows.max()) + 1, int(columns.max()) + 1
     if shape[0] * shape[1] > MOST_EXTENT:
         return None
     places = np.unique(rows * shape[1] + columns)
-    if len(places) < len(polygons):
+    if len(places) < len(rows):
         return None
     cells = Cells.in_runs(shape, places, np.ones_like(places))
     cell = cells.at(rows, columns)
@@ -101,18 +115,36 @@ def _corners(ring: Array) -> Array:
     return np.asarray(ring[np.sort(np.resize(np.argsort(-turn)[:4], 4))])
 
 
-@dataclass(frozen=True, eq=False)
 class Features:
-    """Distinct ids (all int64, or all text) and a geometry or None for each."""
+    """Units that each have an id and a shape of their own.
 
-    labels: Array
-    shapes: Array
-    crs: CRS | None = None
-    cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    Attributes
+    ----------
+    labels : array
+        Distinct ids: all int64, or all text.
+    shapes : array of shapely.Geometry
+        None for the nodes of a graph that have no geometry.
+    crs : pyproj.CRS or None
+    cache : dict
+        Where a design may keep what it derives from the units alone.
+    """
+
+    def __init__(self, labels: Array, shapes: Array, crs: CRS | None = None) -> None:
+        self.labels = labels
+        self.shapes = shapes
+        self.crs = crs
+        self.cache: dict[Any, Any] = {}
 
     @property
     def size(self) -> int:
         return len(self.labels)
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """Left, bottom, right and top; NaN if there is no geometry."""
+        if shapely.is_missing(self.shapes).all():
+            return np.full(4, np.nan)
+        return np.asarray(shapely.total_bounds(self.shapes))
 
     def ids(self, units: Ints) -> Array:
         return np.asarray(self.labels[units])
@@ -136,6 +168,32 @@ class Features:
 
     def geometry(self, units: Ints) -> Array:
         return np.asarray(self.shapes[units])
+
+    def at_places(self, xy: Floats) -> Ints:
+        """The unit at each place on the map, or NOWHERE or ON_A_BORDER."""
+        points, found = shapely.STRtree(self.shapes).query(shapely.points(xy), "intersects")
+        units = np.full(len(xy), NOWHERE)
+        units[points] = found
+        return np.where(np.bincount(points, minlength=len(xy)) > 1, ON_A_BORDER, units)
+
+    def candidates(self, xy: Floats) -> Ints:
+        """The units that may hold any of these places: here, all."""
+        return np.arange(self.size)
+
+    def fields(self, units: Ints) -> dict[str, Array]:
+        """What the units themselves know of where they lie, beyond their shapes: here, nothing."""
+        return {}
+
+    def arrange_by(self, fields: Mapping[str, Array]) -> None:
+        """Take rows and columns from the fields offset and station, if those are at even steps."""
+        axes = [fields.get(name) for name in ("offset", "station")]
+        indexes = [
+            _even_steps(axis) for axis in axes if axis is not None and axis.dtype.kind in "if"
+        ]
+        if len(indexes) == 2 and indexes[0] is not None and indexes[1] is not None:
+            lattice = _lattice_of(indexes[0], indexes[1])
+            if lattice is not None:
+                self.lattice = lattice
 
     @cached_property
     def area(self) -> float:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
+from dataclasses import fields as dataclass_fields
 from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
@@ -12,10 +13,11 @@ from pyproj import CRS
 from scipy import sparse
 
 from geoacs import limits
-from geoacs._arrays import Array, Floats, Ints
+from geoacs._arrays import Array, Bools, Floats, Ints
 from geoacs.errors import InputError, suggestion
 from geoacs.frames import ground
-from geoacs.frames.cells import Cells
+from geoacs.frames.along import CellsAlong
+from geoacs.frames.cells import NOWHERE, Cells
 from geoacs.frames.features import Features
 from geoacs.frames.neighbourhood import Neighbourhood
 from geoacs.frames.zones import Zones
@@ -44,6 +46,7 @@ class Frame:
     notes: tuple[str, ...] = ()
     aux_name: str | None = None
     aux_gaps: int = 0
+    kept: Mapping[str, Array] = field(default_factory=dict)
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -68,7 +71,7 @@ class Frame:
 
     def __getstate__(self) -> dict[str, Any]:
         # Workers rebuild the cached graphs, which hold closures.
-        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        state = {each.name: getattr(self, each.name) for each in dataclass_fields(self)}
         return state | {"cache": {}}
 
     @property
@@ -79,6 +82,13 @@ class Frame:
     @property
     def crs(self) -> CRS | None:
         return self.units.crs
+
+    @property
+    def grid(self) -> Cells | None:
+        """The units as the cells of a raster, if they were laid or read as such."""
+        if isinstance(self.units, CellsAlong):
+            return self.units.straight
+        return self.units if isinstance(self.units, Cells) else None
 
     @property
     def numbered(self) -> bool:
@@ -182,6 +192,28 @@ class Frame:
     def zone_labels(self, units: Ints) -> dict[str, Array]:
         return {name: zones.labels[zones.of(units)] for name, zones in self.zonings.items()}
 
+    def fields(self, units: Ints) -> dict[str, Array]:
+        """What sheets, kits and layers show of these units: station, offset and the kept fields."""
+        kept = {name: values[units] for name, values in self.kept.items()}
+        return self.units.fields(units) | kept
+
+    @property
+    def has_stations(self) -> bool:
+        """Whether the units are known by their station along a line and their offset from it."""
+        found = self.fields(np.zeros(1, np.int64))
+        return all(
+            name in found and found[name].dtype.kind in "if" for name in ("station", "offset")
+        )
+
+    def at_stations(self, stations: Floats, offsets: Floats) -> Ints:
+        """The unit at each station and offset, or NOWHERE or ON_A_BORDER."""
+        if isinstance(self.units, CellsAlong):
+            return self.units.at_stations(stations, offsets)
+        known = zip(self.kept["station"].round(3), self.kept["offset"].round(3), strict=True)
+        unit_at = {place: unit for unit, place in enumerate(known)}
+        wanted = zip(stations.round(3), offsets.round(3), strict=True)
+        return np.array([unit_at.get(place, NOWHERE) for place in wanted], np.int64)
+
 
 def _distance(neighbours: str) -> float:
     kind, _, text = str(neighbours).partition(":")
@@ -214,6 +246,8 @@ class Population:
     values: Values
     name: str = "value"
     variables: Mapping[str, Values] = field(default_factory=dict)
+    nondetects: Mapping[str, Bools] = field(default_factory=dict)
+    measure: str | Mapping[str, str] | None = None
 
     def __repr__(self) -> str:
         return f"<Population of {self.name!r} on {self.frame!r}>"
@@ -230,3 +264,8 @@ class Population:
                 "or remove the unit from the frame."
             )
         return found
+
+    def is_nondetect(self, units: Ints, variable: str | None = None) -> Bools:
+        """Which of these units' values are only the limit of detection."""
+        marks = self.nondetects.get(variable or "value")
+        return np.zeros(np.shape(units), bool) if marks is None else marks[units]

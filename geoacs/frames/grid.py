@@ -41,6 +41,11 @@ class Cover(NamedTuple):
         cells: Ints = np.repeat(self.starts - before, self.lengths)
         return cells + np.arange(len(cells))
 
+    @property
+    def dropped(self) -> Ints:
+        """The cut cells that are in no run. Each that is in one is a run of its own."""
+        return np.setdiff1d(self.cut, self.starts)
+
 
 class Plane(NamedTuple):
     """The map as a grid sees it: a cell is 1 wide, and y runs down from the top left."""
@@ -118,11 +123,23 @@ def snapped(area: shapely.Geometry, slack: float) -> shapely.Geometry:
 
 
 class Laid(NamedTuple):
-    """The cells, how many of them the area's edge cuts, and the area, less any slivers."""
+    """A grid as it was laid over an area.
+
+    Attributes
+    ----------
+    units : Cells or Features
+    cut : int
+        How many cells the area's edge cuts.
+    area : shapely.Geometry
+        The area, less any slivers that were only rounding.
+    dropped : array of shapely.Polygon
+        The cut cells that are not among the units, since their centres are outside.
+    """
 
     units: Cells | Features
     cut: int
     area: shapely.Geometry
+    dropped: Array
 
 
 @dataclass(frozen=True)
@@ -210,28 +227,25 @@ class Grid:
                 plane, cover, area = tighter, fewer, shapely.transform(inner, to_map)
         if not len(cover.starts):
             raise InputError("No cell lies in the area. Use a smaller --cell-size.")
+        # A little larger than they are, so that their sides leave no slivers of the area.
+        dropped = shapely.transform(plane.polygons(cover.dropped, 1 + 2e-8), to_map)
         if squares and math.prod(plane.shape) <= MOST_EXTENT:
             (a, d), (b, e) = axes.tolist()
             transform = a, b, float(origin[0]), d, e, float(origin[1])
             cells = Cells.in_runs(plane.shape, cover.starts, cover.lengths, transform, crs)
-            return Laid(cells, len(cover.cut), area)
+            return Laid(cells, len(cover.cut), area, dropped)
         limits.check(cover.lengths.sum(), limits.POLYGONS, "cells", WAY_OUT)
         places = cover.cells
         shapes = shapely.transform(plane.polygons(places), to_map)
         if self.cut_cells == "clip":
             cut = np.searchsorted(places, cover.cut)
             shapes[cut] = [_clipped(cell, area) for cell in shapes[cut]]
-        return Laid(Features(places + 1, shapes, crs), len(cover.cut), area)
+        return Laid(Features(places + 1, shapes, crs), len(cover.cut), area, dropped)
 
 
 def units_holding(units: Cells | Features, points: Array, area: shapely.Geometry | None) -> Ints:
     """As `place_points`, with no polygon made but those of the cells near a point."""
-    near = np.arange(units.size) if isinstance(units, Features) else np.zeros(1, np.int64)
-    if isinstance(units, Cells):
-        place = units.rowcol_at(shapely.get_coordinates(points)).clip(-2, 2**31)
-        steps = (np.array(step)[:, None] * 0.02 - 0.01 for step in np.ndindex(2, 2))
-        found = [units.at(*np.floor(place + step).astype(np.int64)) for step in steps]
-        near = np.unique(np.concatenate([near, *found]).clip(0))
+    near = units.candidates(shapely.get_coordinates(points).clip(-1e15, 1e15))
     cell = place_points(points, units.geometry(near), area)
     return np.where(cell < 0, -1, near[cell])
 

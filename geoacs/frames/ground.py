@@ -5,11 +5,13 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 from pyproj.crs.crs import ProjectedCRS
+from pyproj.exceptions import ProjError
 
 from geoacs._arrays import Array, Floats
 
 # National grids and UTM stay inside this, so their 100 m cell is taken as one hectare.
 _SCALE_TOLERANCE = 0.005
+DEGREE = 111_195  # metres of latitude
 
 
 def metres_per_unit(crs: CRS | None, x: float, y: float) -> float | None:
@@ -37,9 +39,16 @@ def true_scale(area: shapely.Geometry, crs: CRS | None) -> float | None:
     return None if None in scales else scales.pop()
 
 
+def rough_metres(crs: CRS | None) -> float:
+    """The nominal length of a map unit, which is good enough for a tolerance."""
+    if crs is None:
+        return 1.0
+    return DEGREE if crs.is_geographic else float(crs.axis_info[0].unit_conversion_factor)
+
+
 def local_crs(area: shapely.Geometry, crs: CRS) -> CRS:
     """A system in true metres for an area: its UTM zone, or else an equal-area map."""
-    lon, lat = _middle(shapely.get_coordinates(area), crs)
+    lon, lat = middle_lonlat(shapely.get_coordinates(area), crs)
     utm = CRS((32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6))
     there = moved(np.array([area]), transformer(crs, utm))[0]
     if -80 < lat < 84 and np.isfinite(there.bounds).all() and true_scale(there, utm):
@@ -48,17 +57,30 @@ def local_crs(area: shapely.Geometry, crs: CRS) -> CRS:
 
 
 def transformer(source: CRS | None, target: CRS | int) -> Transformer:
+    """From one system to another, with x or longitude first in both."""
     return Transformer.from_crs(source, target, always_xy=True)
 
 
 def moved(shapes: Array, by: Transformer) -> Array:
     """Shapes with each vertex in other coordinates."""
+    return np.asarray(shapely.transform(shapes, lambda xy: moved_xy(xy, by)))
 
-    def move(xy: Floats) -> Floats:
-        x, y = xy.T if len(xy) > 1 else xy.T.tolist()  # pyproj takes an array of one for a number
-        return np.column_stack(by.transform(x, y))
 
-    return np.asarray(shapely.transform(shapes, move))
+def moved_xy(xy: Floats, by: Transformer) -> Floats:
+    """Rows of x and y in other coordinates."""
+    x, y = xy.T if len(xy) > 1 else xy.T.tolist()  # pyproj takes an array of one for a number
+    return np.column_stack(by.transform(x, y))
+
+
+def is_on_earth(crs: CRS) -> bool:
+    """Whether a system is a map of the earth: not a site's own grid, a height or another planet."""
+    if crs.is_engineering:
+        return False
+    try:
+        transformer(crs, 4326)
+    except ProjError:
+        return False
+    return crs.is_geographic or crs.is_projected
 
 
 def lonlat(crs: CRS, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -74,11 +96,11 @@ def to_ground(geometry: Array, crs: CRS | None) -> Array:
     if crs is None or factor is not None:
         scaled = geometry if factor == 1 else shapely.transform(geometry, lambda xy: xy * factor)
         return np.asarray(scaled)
-    return moved(geometry, transformer(crs, _equal_area(*_middle(np.array([[x, y]]), crs))))
+    return moved(geometry, transformer(crs, _equal_area(*middle_lonlat(np.array([[x, y]]), crs))))
 
 
-def _middle(xy: Floats, crs: CRS) -> tuple[float, float]:
-    """Longitude and latitude, also of points on both sides of the 180th meridian."""
+def middle_lonlat(xy: Floats, crs: CRS) -> tuple[float, float]:
+    """The longitude and latitude of the middle of some points, across the 180th meridian too."""
     lon, lat = lonlat(crs, xy[:, 0], xy[:, 1])
     lon = (lon - lon[0] + 180) % 360 - 180 + lon[0]
     return float((lon.min() + lon.max()) / 2 + 180) % 360 - 180, float(lat.min() + lat.max()) / 2
@@ -90,6 +112,7 @@ def _equal_area(lon: float, lat: float) -> CRS:
 
 
 def crs_name(crs: CRS | None) -> str:
+    """A coordinate system as messages and maps name it, with its code if it has one."""
     if crs is None:
         return "No coordinate system"
     code = crs.to_authority(min_confidence=90)

@@ -1,5 +1,6 @@
 """A division of the frame into PSUs or strata."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +11,24 @@ from geoacs._arrays import Array, Ints
 
 
 class Zones:
-    """Zones, held as runs of consecutive units so that a huge raster's stay small.
+    """A division of a frame into PSUs, strata or parts.
 
-    Run i starts at unit ``starts[i]`` and lies in zone ``codes[i]``, whose name is
-    ``labels[codes[i]]``. `block` is the rows and columns of zones that are blocks of a grid.
+    It is held as runs of consecutive units, so that the zones of a huge raster stay small.
+
+    Attributes
+    ----------
+    starts : array of int
+        The first unit of each run.
+    codes : array of int
+        The zone of each run, counted from 0.
+    labels : array
+        The name of each zone: all whole numbers, or all text.
+    sizes : array of int
+        The number of units in each zone.
+    block : (int, int) or None
+        The rows and columns of zones that are blocks of a grid.
+    aliases : dict of str
+        For zones that were given names, from each one's value in its raster or field to its name.
     """
 
     def __init__(
@@ -24,7 +39,11 @@ class Zones:
         size: int,
         block: tuple[int, int] | None = None,
     ) -> None:
-        self.starts, self.codes, self.labels, self.block = starts, codes, labels, block
+        self.starts = starts
+        self.codes = codes
+        self.labels = labels
+        self.block = block
+        self.aliases: dict[str, str] = {}
         self._lengths = np.diff(starts, append=size)
         self.sizes = np.bincount(codes, self._lengths, len(labels)).astype(np.int64)
 
@@ -37,6 +56,16 @@ class Zones:
         codes, names = pd.factorize(labels[kept], sort=True)
         new = np.diff(codes, prepend=-1) != 0
         return cls(starts[kept][new], codes[new], np.asarray(names), size, block)
+
+    @classmethod
+    def from_codes(
+        cls, starts: Ints, codes: Ints, labels: Array, size: int, aliases: Mapping[str, str] = {}
+    ) -> "Zones":
+        """Zones in the order of `labels`, from each run's first unit and its place among them."""
+        new = np.diff(codes, prepend=-1) != 0
+        zones = cls(starts[new], codes[new], labels, size)
+        zones.aliases = dict(aliases)
+        return zones
 
     @classmethod
     def from_labels(cls, labels: Array, block: tuple[int, int] | None = None) -> "Zones":
@@ -61,6 +90,7 @@ class Zones:
         return np.asarray(index + shift[np.searchsorted(ends, index, side="right")])
 
     def members(self, zone: int) -> Ints:
+        """The units of one zone, ascending."""
         return self.pick(np.asarray(zone), np.arange(self.sizes[zone]))
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from geoacs.declaration import Option
 
-_ZONES = "a field, a polygon layer, a raster, or RxC for blocks of R rows by C columns"
+_ZONES = "a field, a polygon layer, a raster, RxC for blocks of R rows by C columns, or transects"
 VALUES = {
     "value": Option(
         "text", "FIELD", "Field or band with the counts", "field or band that holds the values"
@@ -10,13 +10,23 @@ VALUES = {
     "variables": Option(
         "list", "A,B", "Further variables", "further variables to record and estimate"
     ),
+    "split": Option(
+        "text",
+        "COLUMN",
+        "Column of species or analytes",
+        "a long table: each name in this column is a variable, and the main count is their sum "
+        "unless it is one of them",
+    ),
+    "sum-rows": Option(
+        "switch", "", "Add up the rows of a cell", "add up the rows that a table has for one unit"
+    ),
 }
 OPTIONS = {
     "aux": Option(
         "text",
-        "FIELD",
+        "MAP",
         "Auxiliary variable",
-        "auxiliary variable, known everywhere: a field, a band or a raster",
+        "what is known beforehand: a field, a band, a raster, points or polygons",
     ),
     "id": Option("text", "FIELD", "Field with unit ids", "field that holds the unit ids"),
     "neighbours": Option(
@@ -30,6 +40,15 @@ OPTIONS = {
         "text", "ZONES", "PSUs", f"primary sampling units, which are drawn first: {_ZONES}"
     ),
     "strata": Option("text", "ZONES", "Strata", f"parts that are each sampled: {_ZONES}"),
+    "breaks": Option(
+        "list",
+        "X,Y",
+        "Class breaks",
+        "group the numbers of --strata or --by into classes: under X, X to under Y, Y or more",
+    ),
+    "labels": Option(
+        "list", "A,B,C", "Class names", "names of the classes, from the lowest; or VALUE=NAME"
+    ),
     "boundary": Option(
         "text",
         "",
@@ -49,6 +68,12 @@ OPTIONS = {
     ),
     "rotation": Option(
         "number", "DEGREES", "Rotation of the cells", "turn the cells anticlockwise, in degrees"
+    ),
+    "along": Option(
+        "text",
+        "LINE",
+        "Line for the cells to follow",
+        "lay the cells along a river, a shore or a road, by station and offset",
     ),
     "align": Option(
         "switch",
@@ -72,6 +97,18 @@ OPTIONS = {
         "LAYER",
         "Land to leave out",
         "polygons to leave out, such as lakes, roads and closed land; several as A,B",
+    ),
+    "keep": Option(
+        "list",
+        "A,B",
+        "Fields to keep",
+        "the frame's own fields, to carry onto sheets, kits and layers",
+    ),
+    "where": Option(
+        "text",
+        "COLUMN=VALUE",
+        "Rows to take",
+        "take only these rows of a table or layer; also COLUMN!=VALUE, and several with commas",
     ),
     "crs": Option(
         "text", "EPSG:CODE", "Coordinate system", "coordinate system of inputs that state none"

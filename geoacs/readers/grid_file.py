@@ -6,9 +6,10 @@ import json
 import sqlite3
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -21,12 +22,14 @@ from geoacs.errors import InputError
 from geoacs.files import geopackage
 from geoacs.files.output import for_pyogrio, new_file
 from geoacs.files.styles import cells_style
-from geoacs.frames import Cells, Features, Values
+from geoacs.frames import Cells, CellsAlong, Features, Units, Values
+from geoacs.frames.along import Baseline
 from geoacs.readers.gis import gridding
 from geoacs.readers.gis.layer import Layer
 from geoacs.readers.gis.sources import split
 from geoacs.readers.gis.units import LayerUnits, UnitSource
 from geoacs.readers.gis.vector_files import LAYOUT_KEY, NOTES_KEY, check_shapefile, read_fields
+from geoacs.readers.long_tables import has_flags, read_values
 from geoacs.readers.options import ReadOptions
 
 SUFFIXES = (".gpkg", ".shp", ".geojson")
@@ -38,21 +41,27 @@ _DESCRIBED = "SELECT description FROM gpkg_contents WHERE table_name = 'units'"
 
 
 def write_grid(site: UnitSource, counts: Array | None, path: Path, overwrite: bool) -> None:
-    """A GeoPackage also keeps the study area, and what was assumed in laying the cells."""
+    """Write the cells. A GeoPackage also keeps the area, the baseline and what was assumed."""
     if path.suffix.lower() != ".gpkg":
-        return _write_plain(gridding.as_table(site, counts), site, path, overwrite)
+        _write_plain(gridding.as_table(site, counts), site, path, overwrite)
+        return
     units = site.units
-    single = not isinstance(units, Features) or (shapely.get_type_id(units.shapes) == 3).all()
+    kind = "Polygon"
+    if isinstance(units, Features):
+        shapes = list(units.clipped.values()) if isinstance(units, CellsAlong) else units.shapes
+        if (shapely.get_type_id(shapes) != shapely.GeometryType.POLYGON).any():
+            kind = "MultiPolygon"
     with geopackage.new_geopackage(path, overwrite, repeatable=True) as draft:
         for start in range(0, units.size, _BATCH):
-            cells = gridding.as_table(
-                site, counts, np.arange(start, min(start + _BATCH, units.size))
-            )
-            kind = "Polygon" if single else "MultiPolygon"
+            batch = np.arange(start, min(start + _BATCH, units.size))
+            cells = gridding.as_table(site, counts, batch)
             geopackage.add_layer(draft, "units", cells, kind, append=start > 0)
         if site.study_area is not None:
             area = gpd.GeoDataFrame(geometry=[site.study_area], crs=units.crs)
             geopackage.add_layer(draft, "study_area", area, "MultiPolygon")
+        if isinstance(units, CellsAlong):
+            line = gpd.GeoDataFrame(geometry=[units.baseline.line], crs=units.crs)
+            geopackage.add_layer(draft, "baseline", line, "LineString")
         with geopackage.transaction(draft, write=True) as db:
             geopackage.add_styles(db, {"units": cells_style(None if counts is None else "count")})
             _describe(db, site)
@@ -66,6 +75,10 @@ def _write_plain(cells: gpd.GeoDataFrame, site: UnitSource, path: Path, overwrit
         site.options.note(
             f"{path} cannot keep the boundary, so densities will refer to whole cells. To "
             "avoid that, write a .gpkg or give --cut-cells clip."
+        )
+    if isinstance(site.units, CellsAlong):
+        site.options.note(
+            f"{path} cannot keep the baseline. When you plan on it, give --keep station,offset."
         )
     # GDAL says nothing when the disk fills as it closes a file.
     with new_file(path, overwrite) as draft, warnings.catch_warnings(action="ignore"):
@@ -90,13 +103,13 @@ class LaidGrid(UnitSource):
     """Its polygons are never built, and its fields are read only if one is asked for."""
 
     def __init__(
-        self, name: str, cells: Cells, options: ReadOptions, area: Any, layer: Callable[[], Layer]
+        self, name: str, cells: Units, options: ReadOptions, area: Any, layer: Callable[[], Layer]
     ) -> None:
         super().__init__(name, cells, options, area)
         self._layer = layer
 
     @cached_property
-    def _fields(self) -> UnitSource:
+    def _fields(self) -> LayerUnits:
         layer = self._layer()
         return LayerUnits(layer, layer.table["unit_id"].to_numpy(np.int64))
 
@@ -104,10 +117,18 @@ class LaidGrid(UnitSource):
         return self._fields.has(field)
 
     def values(self, field: object) -> tuple[str, Values]:
-        return self._fields.values(field)
+        name, values = self._fields.values(field)
+        layer = self._fields.layer
+        if has_flags(layer):  # in columns that were added to the grid
+            flagged = read_values(layer, layer.headings.index(name), note_codes=False)
+            values = flagged.numbers[self._fields.order]
+        return name, values
 
-    def numbers(self, field: object, option: str) -> Floats:
-        return self._fields.numbers(field, option)
+    def column(self, field: object, option: str) -> Array:
+        return self._fields.column(field, option)
+
+    def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
+        return self._fields.numbers(field, option, gaps)
 
     def labels(self, field: object, option: str) -> Array:
         return self._fields.labels(field, option)
@@ -115,11 +136,17 @@ class LaidGrid(UnitSource):
 
 def _describe(db: sqlite3.Connection, site: UnitSource) -> None:
     """Keep with a new grid what was assumed in laying it and, if it is a raster's, its layout."""
-    lines, cells = [NOTES_KEY, *site.options.notes], site.units
-    if isinstance(cells, Cells) and _numbered_as_polygons(cells):
-        crs = cells.crs.to_wkt() if cells.crs else None
-        layout = {"shape": cells.shape, "transform": cells.transform, "crs": crs}
-        lines.append(LAYOUT_KEY + json.dumps(layout | {"digest": _scan(db)[0]}))
+    lines, units = [NOTES_KEY, *site.options.notes], site.units
+    layout: dict[str, Any] = {}
+    if isinstance(units, CellsAlong) and not units.clipped:
+        baseline = units.baseline
+        layout = {"shape": units.straight.shape, "transform": units.straight.transform}
+        layout["baseline"] = [baseline.size, baseline.metres, baseline.smoothing]
+    elif isinstance(units, Cells) and _numbered_as_polygons(units):
+        layout = {"shape": units.shape, "transform": units.transform}
+    if layout:
+        layout |= {"crs": units.crs.to_wkt() if units.crs else None, "digest": _scan(db).digest}
+        lines.append(LAYOUT_KEY + json.dumps(layout))
     update = "UPDATE gpkg_contents SET description = ? WHERE table_name = 'units'"
     db.execute(update, ["\n".join(lines)])
 
@@ -136,7 +163,8 @@ def read_laid(source: Any, options: ReadOptions) -> UnitSource | None:
             first, *notes, last = db.execute(_DESCRIBED).fetchone()[0].split("\n")
             if first != NOTES_KEY or not last.startswith(LAYOUT_KEY):
                 return None
-            layout, (digest, ids, area) = json.loads(last.removeprefix(LAYOUT_KEY)), _scan(db)
+            layout = json.loads(last.removeprefix(LAYOUT_KEY))
+            digest, ids, area, line = _scan(db)
             if digest != layout["digest"] or (not layout["crs"] and options.crs is not None):
                 return None
     except (InputError, AttributeError, LookupError, TypeError, ValueError):
@@ -146,7 +174,11 @@ def read_laid(source: Any, options: ReadOptions) -> UnitSource | None:
     for note in notes:
         options.recall(note)
     options.note_map_units(name, crs)
-    cells = Cells.in_runs(shape, ids - 1, np.ones_like(ids), tuple(layout["transform"]), crs)
+    straight = Cells.in_runs(shape, ids - 1, np.ones_like(ids), tuple(layout["transform"]))
+    cells: Units = replace(straight, crs=crs)
+    if line is not None and "baseline" in layout:
+        baseline = Baseline(shapely.from_wkb(geopackage.wkb_of(line)), *layout["baseline"])
+        cells = CellsAlong(straight, baseline, crs)
     outline = shapely.union_all(shapely.from_wkb(geopackage.wkb_of(area))) if area else None
     return LaidGrid(
         name, cells, options, outline, lambda: read_fields(path, "units", name, options)
@@ -163,20 +195,32 @@ def _numbered_as_polygons(cells: Cells) -> bool:
     )
 
 
-def _scan(db: sqlite3.Connection) -> tuple[str, Ints, bytes | None]:
-    """A digest of all that places the cells; their ids; and the study area, as it is stored."""
+class _Stored(NamedTuple):
+    """A digest of all that places the cells; their ids; and the area and baseline, as stored."""
+
+    digest: str
+    ids: Ints
+    area: bytes | None
+    line: bytes | None
+
+
+def _scan(db: sqlite3.Connection) -> _Stored:
     digest, ids = hashlib.sha256(), []
     rows = db.execute("SELECT unit_id, geom FROM units ORDER BY fid")
-    while part := rows.fetchmany(500):  # so few that the garbage collector is not woken
+    # So few at a time that the garbage collector is not woken.
+    for part in iter(lambda: rows.fetchmany(500), []):
         numbers, shapes = zip(*part, strict=True)
         ids.append(np.array(numbers, "<i8"))
         digest.update(ids[-1].tobytes() + b"".join(shapes))
-    areas = []
+    areas, lines = [], []
+    if geopackage.has_table(db, "baseline"):
+        lines = [blob for (blob,) in db.execute("SELECT geom FROM baseline")]
     if geopackage.has_table(db, "study_area"):
         areas = [blob for (blob,) in db.execute("SELECT geom FROM study_area")]
     systems = db.execute(
         "SELECT table_name, definition FROM gpkg_geometry_columns JOIN gpkg_spatial_ref_sys "
         "USING (srs_id) WHERE table_name IN ('units', 'study_area') ORDER BY table_name"
     )
-    digest.update(b"".join(areas) + repr(systems.fetchall()).encode())
-    return digest.hexdigest(), np.concatenate(ids), areas[0] if areas else None
+    digest.update(b"".join(areas + lines) + repr(systems.fetchall()).encode())
+    area, line = next(iter(areas), None), next(iter(lines), None)
+    return _Stored(digest.hexdigest(), np.concatenate(ids), area, line)

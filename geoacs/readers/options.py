@@ -1,163 +1,194 @@
 """What the readers of one job share: the user's options, and notes of what was assumed."""
 
 import codecs
+import copy
 import logging
-import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from pyproj.exceptions import ProjError
 
-from geoacs._arrays import Array, Floats
-from geoacs.errors import InputError
+from geoacs.errors import InputError, as_list
 from geoacs.frames import ground
-from geoacs.frames.ground import crs_name
-from geoacs.readers.tables.book import coordinate_names
+from geoacs.readers.tables import headers
+
+
+class RowFilter(NamedTuple):
+    """One column of ``--where``: a row passes if it holds one of `values`, or if `negated` none."""
+
+    column: str
+    values: tuple[str, ...]
+    negated: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.column}{'!=' if self.negated else '='}{','.join(self.values)}"
 
 
 @dataclass
 class ReadOptions:
-    """`crs` stands in where an input has none. `encoding` is that of text that does not say.
+    """What the user said of the inputs of one job, and the notes that reading them gives rise to.
 
-    `coordinates` head the columns that place a table's rows. `nodata` is as ``--nodata`` gives it.
+    Attributes
+    ----------
+    crs : pyproj.CRS or None
+        The coordinate system of inputs that state none.
+    encoding : str or None
+        The encoding of text that does not state one.
+    coordinates : tuple of str
+        The headings of a table's coordinates, east first; or of the one column that holds both.
+    nodata : float, str or None
+        As ``--nodata`` gives it.
+    where : tuple of RowFilter
+        Which rows to take. Given as ``"COLUMN=VALUE"``, a list of such texts, or a mapping.
+    split : str or None
+        The column of a long table whose names are variables.
+    sum_rows : bool
+        Whether several rows for one unit are added up.
+    measured : bool
+        Whether the values are measurements, which may be non-detects, and not counts.
+    notes : list of str
+        What was assumed, merged or left out so far.
+    matched : dict
+        For each filter that some row has passed, the role of that row's input.
+    unmatched : dict
+        For each filter that no row of an input has passed, the refusal if none ever does.
     """
 
     crs: Any = None
     encoding: str | None = None
     coordinates: Any = None
     nodata: Any = None
+    where: Any = None
+    split: str | None = None
+    sum_rows: bool = False
+    measured: bool = False
     notes: list[str] = field(default_factory=list)
-    _said: list[str] = field(default_factory=list)
+    matched: dict[RowFilter, str] = field(default_factory=dict, init=False)
+    unmatched: dict[RowFilter, str] = field(default_factory=dict, init=False)
+    _earlier_notes: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
-        try:
-            self.crs = None if self.crs is None else CRS.from_user_input(self.crs)
-        except (ProjError, TypeError, ValueError):
-            raise InputError(
-                f"--crs {self.crs!r} is not a known coordinate system. Give one such as EPSG:32632."
-            ) from None
-        if self.crs is not None and not _is_map(self.crs):
-            raise InputError(f"--crs {self.crs.name} is not a map of the earth. Give one that is.")
+        self.crs = _checked_crs(self.crs)
         try:
             b"geoacs  ".decode("ascii" if self.encoding is None else self.encoding, "ignore")
         except (LookupError, TypeError, ValueError):
             raise InputError(
                 f"There is no --encoding {self.encoding!r}. Give one such as cp1252, gbk or utf-8."
             ) from None
-        self.coordinates = coordinate_names(self.coordinates)
+        if not isinstance(self.split, str | None):
+            raise InputError(f"--split takes the heading of a column, not {self.split!r}.")
+        self.coordinates = self._east_first(self.coordinates)
+        self.where = _row_filters(self.where)
+
+    @property
+    def codec(self) -> str | None:
+        """Python's own name for the encoding."""
+        return codecs.lookup(self.encoding).name if self.encoding else None
+
+    def changed(self, **changes: Any) -> "ReadOptions":
+        """A copy for one input. It shares the notes, unless it is given a list of its own."""
+        other = copy.copy(self)
+        for name, value in changes.items():
+            setattr(other, name, value)
+        return other
 
     def note(self, text: str) -> None:
+        """Keep a note, to be logged if the job succeeds."""
         self.notes.append(text)
 
-    @contextmanager
-    def naming(self, path: object, name: str) -> Iterator[None]:
-        """Notes and errors call a temporary file by the name that its user knows."""
-        try:
-            yield
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), name)) from None
-        self.notes[:] = [note.replace(str(path), name) for note in self.notes]
-
-    def recall(self, text: str) -> None:
-        """Record what was said when an input was made, without saying it again."""
-        self._said.append(text)
-
     def note_map_units(self, name: str, crs: CRS | None) -> None:
+        """Note that a frame has no coordinate system, if it has none."""
         if crs is None:
             self.note(
                 f"{name} has no coordinate system, so lengths and areas are in map units. "
                 "Give --crs if you know it."
             )
 
+    def recall(self, text: str) -> None:
+        """Keep a note that was logged when an input was made, without logging it again."""
+        self._earlier_notes.append(text)
+
+    @contextmanager
+    def naming(self, path: object, name: str) -> Iterator[None]:
+        """Make notes and errors call a temporary file by the name that its user knows."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), name)) from None
+        self.notes[:] = [note.replace(str(path), name) for note in self.notes]
+
+    def check_where(self) -> None:
+        """Refuse a ``--where`` that no row of any input has passed."""
+        for wanted in self.where:
+            if wanted not in self.matched:
+                unused = f"--where {wanted} needs a table or a layer with that column. Check it."
+                raise InputError(self.unmatched.get(wanted, unused))
+
     def log_notes(self) -> tuple[str, ...]:
-        """Log the notes, once the reading has succeeded."""
+        """End the job: log each note once, and return them all, with those recalled."""
+        self.check_where()
         for text in dict.fromkeys(self.notes):
             logging.getLogger("geoacs").warning("%s", text)
-        return tuple(dict.fromkeys(self._said + self.notes))
+        return tuple(dict.fromkeys(self._earlier_notes + self.notes))
 
     say = log_notes  # FORWARD
 
-    @cached_property
-    def codec(self) -> str | None:
-        return codecs.lookup(self.encoding).name if self.encoding else None
+    def projector(self, name: str, source: Any, target: Any) -> Any:  # FORWARD
+        same = source is None or target is None or source.equals(target, ignore_axis_order=True)
+        return None if same else ground.transformer(source, target)
 
-    def settle_crs(self, name: str, stated: CRS | None, bounds: Floats) -> CRS | None:
-        """The coordinate system to believe, for an input with these bounds."""
-        crs = None if stated is None or _is_placeholder(stated) else _flat(stated)
-        if crs is not None and not _is_map(crs):
-            self.note(f"{name} is in {crs.name}, which has no place on the earth.")
-            crs = None
-        if crs is not None and not _fits(crs, bounds):
-            # GeoJSON with no "crs" member claims degrees, whatever it holds.
-            self.note(f"{name} claims to be in degrees, but its coordinates cannot be.")
-            crs = None
-        if crs is None and self.crs is not None:
-            if not _fits(self.crs, bounds):
-                raise InputError(
-                    f"{name}: its coordinates are not degrees, as those of {self.crs.name} are. "
-                    "Give the --crs that they were measured in."
-                )
-            self.note(f"{name} is taken to be in {crs_name(self.crs)}.")
-            return _flat(self.crs)
-        return crs
-
-    def projector(self, name: str, source: CRS | None, target: CRS | None) -> Transformer | None:
-        """From an input's coordinates to the frame's, or None if they are the same."""
-        if source is None and target is not None:
-            self.note(f"{name} has no coordinate system, so it is taken to be in {target.name}.")
-        if source is not None and target is None:
-            self.note(f"The frame has no coordinate system, so {name} is used as it stands.")
-        if source is None or target is None or source.equals(target, ignore_axis_order=True):
-            return None
-        try:
-            transformer = ground.transformer(source, target)
-        except ProjError:
+    def _east_first(self, given: object) -> tuple[str, ...]:
+        """Only headings that spell out their direction are swapped: X is north in many grids."""
+        if given is None or (isinstance(given, tuple) and not given):
+            return ()
+        names = as_list(given)
+        are_texts = all(isinstance(name, str) for name in names) and not isinstance(given, Mapping)
+        if len(names) not in (1, 2) or not are_texts or len(set(names)) < len(names):
             raise InputError(
-                f"{name} cannot be taken from {source.name} to {target.name}. "
-                "Save all the inputs in one coordinate system."
-            ) from None
-        self.note(f"{name} was reprojected from {crs_name(source)} to {crs_name(target)}.")
-        return transformer
+                f"--coordinates takes two headings, such as east,north, not {given!r}."
+            )
+        if len(names) == 2 and headers.says_north_first(*names):
+            names.reverse()
+            self.note(f"--coordinates takes east first, so it was read as {','.join(names)}.")
+        return tuple(names)
 
 
-def project(shapes: Array, transformer: Transformer | None) -> Array:
-    """Shapes in other coordinates. Edges over about 10 km are split, so that they can bend."""
-    if transformer is None:
-        return shapes
-    if not (shapely.get_dimensions(shapes) > 0).any():
-        return ground.moved(shapes, transformer)
-    geographic = transformer.source_crs is not None and transformer.source_crs.is_geographic
-    left, bottom, right, top = shapely.total_bounds(shapes)
-    longest = max(0.1 if geographic else 10_000, math.hypot(right - left, top - bottom) / 1000)
-    return ground.moved(shapely.segmentize(shapes, longest), transformer)
-
-
-def _is_placeholder(crs: CRS) -> bool:
-    """A GeoPackage must name a system even when there is none."""
-    return crs.name.lower().replace("_", " ").removeprefix("gcs ").startswith("undefined")
-
-
-def _is_map(crs: CRS) -> bool:
-    """Not a site's own grid, a height, or another planet."""
-    if crs.is_engineering:
-        return False
+def _checked_crs(given: Any) -> CRS | None:
+    if given is None:
+        return None
     try:
-        ground.transformer(crs, 4326)
-    except ProjError:
-        return False
-    return crs.is_geographic or crs.is_projected
+        crs = CRS.from_user_input(given)
+    except (ProjError, TypeError, ValueError):
+        raise InputError(
+            f"--crs {given!r} is not a known coordinate system. Give one such as EPSG:32632."
+        ) from None
+    if not ground.is_on_earth(crs):
+        raise InputError(f"--crs {crs.name} is not a map of the earth. Give one that is.")
+    return crs
 
 
-def _flat(crs: CRS) -> CRS:
-    return crs.to_2d() if len(crs.axis_info) > 2 else crs
-
-
-def _fits(crs: CRS, bounds: Floats) -> bool:
-    # Global rasters overshoot the poles by half a cell, and some systems count in grads.
-    return not crs.is_geographic or not (np.abs(bounds) > [400, 100, 400, 100]).any()
+def _row_filters(given: Any) -> tuple[RowFilter, ...]:
+    if given is None:
+        return ()
+    if isinstance(given, Mapping):
+        filters = []
+        for column, wanted in given.items():
+            choices = wanted if isinstance(wanted, list | tuple | set) else [wanted]
+            filters.append(RowFilter(str(column), tuple(map(str, choices))))
+        return tuple(filters)
+    values: dict[tuple[str, bool], list[str]] = {}
+    for item in given if isinstance(given, list | tuple) else [given]:
+        # A comma starts another condition only before a heading: a value may hold commas.
+        for text in re.split(r",(?=[^,=]+=)", str(item)):
+            match = re.fullmatch(r"\s*([^=<>]*[^=<>!\s])\s*(!=|==?)(.*)", text)
+            if match is None:
+                raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {text!r}.")
+            column, sign, value = match.groups()
+            values.setdefault((column, sign == "!="), []).append(value.strip())
+    return tuple(
+        RowFilter(column, tuple(texts), negated) for (column, negated), texts in values.items()
+    )

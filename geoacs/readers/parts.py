@@ -4,13 +4,14 @@ import logging
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 
 from geoacs.declaration import rows_by_columns
 from geoacs.errors import InputError
 from geoacs.estimators.intervals import METHODS, Interval
 from geoacs.frames import Zones
-from geoacs.readers.gis.sources import names_a_file, split
-from geoacs.readers.gis.zoning import read_parts
+from geoacs.readers.gis.sources import is_there, names_a_file
+from geoacs.readers.gis.zoning import Classes, read_parts
 from geoacs.survey import Survey
 from geoacs.survey.parts import estimate_parts
 from geoacs.survey.records import VALUE
@@ -25,6 +26,8 @@ def parts(
     variable: str = VALUE,
     interval: str = METHODS[0],
     level: float = 0.95,
+    breaks: Any = None,
+    labels: Any = None,
 ) -> gpd.GeoDataFrame:
     """A total for each part of the area, by the recommended estimator. They add up to the whole.
 
@@ -38,35 +41,37 @@ def parts(
     >>> survey.parts(["wood", "moor", "moor", "bog"])["total"].to_dict()
     {'bog': nan, 'moor': 6.0, 'wood': 2.0}
     """
-    return estimate_parts(survey, zones_of(survey, by), variable, Interval(interval, level))
+    return estimate_parts(
+        survey, zones_of(survey, by, breaks, labels), variable, Interval(interval, level)
+    )
 
 
-def zones_of(survey: Survey, by: Any) -> Zones:
+def zones_of(survey: Survey, by: Any, breaks: Any = None, labels: Any = None) -> Zones:
+    """The parts that `by` names, as `parts` takes it."""
     frame, source = survey.frame, survey.terms.source
+    classes = Classes.of(breaks, labels)
     if by is None or (isinstance(by, str) and by in ("stratum", "strata", "psu")):
-        if zones := frame.psu if by == "psu" else frame.strata:
+        zones = frame.psu if by == "psu" else frame.strata
+        if zones is not None and classes == Classes():
             return zones
+        if zones is not None:
+            by = zones.labels[zones.of(frame.every_unit("--by"))]
         if by is None:
             raise InputError("This survey has no strata. Give --by a polygon layer or a raster.")
-    if isinstance(by, str) and not (names_a_file(by) or rows_by_columns(by)):
-        if source is None or not _is_there(source):
+    own_names = ["transects", *frame.fields(np.zeros(1, np.int64))]
+    if isinstance(by, str) and not (by in own_names or names_a_file(by) or rows_by_columns(by)):
+        if source is None or not is_there(source):
+            cause = f"but {source} is not there" if source else "which is not known"
             raise InputError(
-                f"--by {by} would be a field of the file that the survey was planned on, "
-                f"{f'but {source} is not there' if source else 'which is not known'}. "
+                f"--by {by} would be a field of the file that the survey was planned on, {cause}. "
                 f"Name the file too, as --by FILE:{by}."
             )
         by = f"{source}:{by}"
-    zones = read_parts(by, frame)
+    zones = read_parts(by, frame, classes)
     if len(zones) > max(_MANY, len(survey.progress.draw.units)):
         logging.getLogger("geoacs").warning(
             f"--by makes {len(zones):,} parts, more than there are initial units, so most cannot "
-            "be estimated. If it holds a measure such as elevation, group it into a few classes."
+            "be estimated. If it holds a measure such as elevation, group it into a few classes "
+            "with --breaks."
         )
     return zones
-
-
-def _is_there(source: str) -> bool:
-    try:
-        return bool(split(source))
-    except InputError:
-        return False

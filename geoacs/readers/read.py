@@ -1,7 +1,7 @@
 """Frames, populations and grids, from whatever a user has."""
 
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from os import PathLike
@@ -9,18 +9,29 @@ from typing import Any
 
 import geopandas as gpd
 import networkx as nx
+import numpy as np
 
+from geoacs._arrays import Array
 from geoacs.errors import InputError, as_list, suggestion
-from geoacs.frames import Frame, Population
+from geoacs.frames import Features, Frame, Population, Values
 from geoacs.frames.grid import Grid
 from geoacs.readers.gis import graphs, gridding, overlay
+from geoacs.readers.gis.covariates import read_covariate
 from geoacs.readers.gis.exclusion import Exclusion
 from geoacs.readers.gis.raster import Raster
 from geoacs.readers.gis.sources import Columns, names_a_file, open_source
-from geoacs.readers.gis.units import LayerUnits, RasterUnits, UnitSource
-from geoacs.readers.gis.zoning import read_zones
+from geoacs.readers.gis.units import FrameUnits, LayerUnits, RasterUnits, UnitSource
+from geoacs.readers.gis.zoning import Classes, read_zones
 from geoacs.readers.grid_file import read_laid
 from geoacs.readers.options import ReadOptions
+
+# The columns of sheets, kits and layers, which a kept field would clash with or be read back as.
+_OWN_COLUMNS = {
+    *("fid", "geom", "geometry", "unit_id", "value", "values", "count", "counts", "aux", "wave"),
+    *("role", "status", "network", "draws", "psu", "stratum", "turn", "task", "set", "order"),
+    *("rank", "present", "inaccessible", "note", "observer", "date", "patch", "cut", "survey"),
+    *("x", "y", "longitude", "latitude", "row", "column"),
+}
 
 
 def read_frame(
@@ -42,6 +53,11 @@ def read_frame(
     coordinates: str | Sequence[str] | None = None,
     align: bool | None = None,
     exclude: Any = None,
+    keep: str | Sequence[str] | None = None,
+    where: Any = None,
+    breaks: str | Sequence[float] | None = None,
+    labels: Any = None,
+    along: Any = None,
 ) -> Frame:
     """The units that can be sampled, for planning a survey.
 
@@ -66,14 +82,22 @@ def read_frame(
         id=id, neighbours=neighbours, psu=psu, strata=strata, boundary=boundary, aux=aux,
         cell_size=cell_size, shape=shape, rotation=rotation, cut_cells=cut_cells,
         crs=crs, encoding=encoding, nodata=nodata, coordinates=coordinates,
-        align=align, exclude=exclude,
+        align=align, exclude=exclude, keep=keep, where=where, breaks=breaks, labels=labels,
+        along=along,
     )  # fmt: skip
-    site = job.site(source, Columns())
+    site = job.site(source, Columns(), job.read_options())
     return replace(job.frame(site), notes=site.options.log_notes())
 
 
 def read_population(
-    source: Any, *, value: str | int | None = None, variables: Iterable[str] = (), **options: Any
+    source: Any,
+    *,
+    value: str | int | None = None,
+    variables: Iterable[str] = (),
+    split: str | None = None,
+    sum_rows: bool = False,
+    measure: str | Mapping[str, str] | None = None,
+    **options: Any,
 ) -> Population:
     """A frame with the value of every unit. `source` and `options` are as for `read_frame`.
 
@@ -96,12 +120,32 @@ def read_population(
     _check_names(value=value)
     for other in variables:
         _check_names(variables=other)
-    site = job.site(source, Columns(True, None if value is None else str(value), tuple(variables)))
+    long_table = job.read_options(split=split, sum_rows=bool(sum_rows), measured=bool(measure))
+    named = tuple(other for other in variables if isinstance(other, str))
+    site = job.site(source, Columns(True, None if value is None else str(value), named), long_table)
     name, values = site.values(value)
-    others = {other: overlay.read_numbers(other, "--variables", site) for other in variables}
-    return Population(
-        replace(job.frame(site), notes=site.options.log_notes()), values, name, others
-    )
+    others: dict[str, Values] = {}
+    nondetects = {}
+    combined = site.combined_rows()
+    if combined is not None:
+        rows, places = combined
+        name, values = rows.name, rows.main.numbers[places]
+        others = {other: found.numbers[places] for other, found in rows.variables.items()}
+        for other, found in (rows.variables | {"value": rows.main}).items():
+            if found.nondetect.any():
+                nondetects[other] = found.nondetect[places]
+            if other in variables and not split:
+                gaps = np.flatnonzero(np.isnan(found.numbers[places]))
+                overlay.refuse_gaps(gaps, f"{site.name}: {other!r}", "--variables", site)
+    elif split or sum_rows:
+        raise InputError(
+            f"{site.name} is not a table or a layer. Leave out --split and --sum-rows."
+        )
+    for other in variables:
+        if other not in others and not (split and other == name):
+            others[other] = overlay.read_numbers(other, "--variables", site)
+    frame = replace(job.frame(site), notes=site.options.log_notes())
+    return Population(frame, values, name, others, nondetects, measure)
 
 
 def make_grid(
@@ -119,6 +163,8 @@ def make_grid(
     align: bool | None = None,
     exclude: Any = None,
     id: str | None = None,
+    where: Any = None,
+    along: Any = None,
 ) -> gpd.GeoDataFrame:
     """Cells over a boundary (a polygon layer, a GeoDataFrame or a shapely polygon).
 
@@ -136,13 +182,43 @@ def make_grid(
     [1, 2, 3, 4, 5, 6]
     """
     _check_names(weight=weight, id=id)
-    options = ReadOptions(crs, encoding, coordinates)
+    options = ReadOptions(crs, encoding, coordinates, where=where)
     layout = dict(zip(gridding.LAYOUT, (cell_size, shape, rotation, cut_cells, align), strict=True))
     made = gridding.make(
-        boundary, options, layout, count=count, weight=weight, exclude=exclude, id=id
+        boundary, options, layout, count=count, weight=weight, exclude=exclude, id=id, along=along
     )
     options.log_notes()
     return gridding.as_table(*made)
+
+
+def with_aux(
+    frame: Frame,
+    aux: Any,
+    *,
+    crs: Any = None,
+    encoding: str | None = None,
+    coordinates: str | Sequence[str] | None = None,
+    nodata: float | str | None = None,
+    where: Any = None,
+) -> Frame:
+    """The frame with another covariate.
+
+    Parameters
+    ----------
+    frame : Frame
+    aux : path, GeoDataFrame or array
+        A map, as `read_frame` takes one; a field that the frame keeps; or a number for each unit.
+    crs, encoding, coordinates, nodata, where
+        As for `read_frame`.
+
+    Returns
+    -------
+    Frame
+    """
+    options = ReadOptions(crs, encoding, coordinates, nodata, where)
+    values, name, gaps = read_covariate(aux, FrameUnits(frame, options))
+    notes = tuple(dict.fromkeys([*frame.notes, *options.log_notes()]))
+    return replace(frame, aux=values, aux_name=name, aux_gaps=gaps, notes=notes)
 
 
 def _check_names(**given: object) -> None:
@@ -169,44 +245,63 @@ class _Job:
     coordinates: str | Sequence[str] | None = None
     align: bool | None = None
     exclude: Any = None
+    keep: str | Sequence[str] | None = None
+    where: Any = None
+    breaks: str | Sequence[float] | None = None
+    labels: Any = None
+    along: Any = None
 
-    def site(self, source: Any, columns: Columns) -> UnitSource:
+    def read_options(self, **long_table: Any) -> ReadOptions:
+        return ReadOptions(
+            self.crs, self.encoding, self.coordinates, self.nodata, self.where, **long_table
+        )
+
+    @property
+    def kept_fields(self) -> list[str]:
+        names = [] if self.keep is None else as_list(self.keep)
+        for name in names:
+            _check_names(keep=name)
+        return list(map(str, names))
+
+    def site(self, source: Any, columns: Columns, options: ReadOptions) -> UnitSource:
         _check_names(id=self.id)
         if not isinstance(self.neighbours, str | nx.Graph | None):
             given = reprlib.repr(self.neighbours)
             raise InputError(
                 f'neighbours= takes "rook", "queen", "distance:M" or a graph, not {given}.'
             )
-        options = ReadOptions(self.crs, self.encoding, self.coordinates, self.nodata)
+        if self.strata is None:
+            self._refuse("groups or names the strata, and needs --strata", "breaks", "labels")
         if self.cell_size is not None:
             self._refuse("does not apply with --cell-size", "id")
             self._refuse_nodata()
             grid = Grid.of(*(getattr(self, name) for name in gridding.LAYOUT))
-            return gridding.lay(source, grid, options, self.exclude)
-        self._refuse("needs a boundary and --cell-size", "shape", "rotation", "align")
+            return gridding.lay(source, grid, options, self.exclude, self.along)
+        self._refuse("needs a boundary and --cell-size", "shape", "rotation", "align", "along")
         if self.exclude is None or self.cut_cells not in ("whole", "centre"):
             self._refuse("needs a boundary and --cell-size", "cut_cells")
         if isinstance(source, nx.Graph):
             self._refuse_nodata()
             self._refuse("does not apply to a graph, whose nodes can be removed", "exclude")
             return graphs.as_units(source, self.id, options)
-        if (
-            self.id in (None, "unit_id")
-            and self.exclude is None
-            and (laid := read_laid(source, options))
-        ):
+        as_written = not (options.where or options.split or options.sum_rows or options.measured)
+        as_written &= self.id in (None, "unit_id") and self.exclude is None
+        laid = read_laid(source, options) if as_written else None
+        if laid is not None:
             self._refuse_nodata()
             return laid
         site = self._own_units(source, columns, options)
         if self.exclude is not None:
             by_centre = self.cut_cells == "centre"
-            site.exclude(Exclusion.read(self.exclude, site.units.crs, options, by_centre))
+            site.exclude(Exclusion.read(self.exclude, site.units, options, by_centre))
         return site
 
     def _own_units(
         self, source: Any, columns: Columns, options: ReadOptions
     ) -> RasterUnits | LayerUnits:
-        columns = columns.also(numeric=[self.aux], labels=[self.id, self.psu, self.strata])
+        columns = columns.also(
+            numeric=[self.aux], labels=[self.id, self.psu, self.strata, *self.kept_fields]
+        )
         found = open_source(source, options, "units", columns)
         if isinstance(found, Raster):
             if self.id is not None:
@@ -216,15 +311,34 @@ class _Job:
         return LayerUnits.read(found, self.id, touching=self.neighbours in (None, "rook", "queen"))
 
     def frame(self, site: UnitSource) -> Frame:
+        kept = self._kept(site)  # first, since blocks may go by its stations
         frame = Frame(
             site.units,
             psu=read_zones(self.psu, "--psu", site),
-            strata=read_zones(self.strata, "--strata", site),
+            strata=read_zones(self.strata, "--strata", site, Classes.of(self.breaks, self.labels)),
             boundary=self.boundary,
-            aux=None if self.aux is None else overlay.read_numbers(self.aux, "--aux", site),
             study_area=site.study_area,
+            kept=kept,
         )
+        if self.aux is not None:
+            values, name, gaps = read_covariate(self.aux, site)
+            frame = replace(frame, aux=values, aux_name=name, aux_gaps=gaps)
         return graphs.linked(frame, self.neighbours, site)
+
+    def _kept(self, site: UnitSource) -> dict[str, Array]:
+        kept = {}
+        own = ["station", "offset"] if site.was_laid_along else []
+        for name in own + self.kept_fields:
+            if name.casefold() in _OWN_COLUMNS:
+                raise InputError(
+                    f"--keep {name}: sheets and layers have a column of that name already. Rename "
+                    "the field, or leave it out."
+                )
+            is_place = name.casefold() in ("station", "offset")
+            kept[name.casefold() if is_place else name] = site.column(name, "--keep")
+        if type(site.units) is Features:
+            site.units.arrange_by(kept)
+        return kept
 
     def _refuse_nodata(self) -> None:
         """Unless it may be meant for a raster of zones or of the covariate."""

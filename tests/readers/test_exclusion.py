@@ -58,3 +58,22 @@ def test_what_cannot_be_meant():
         assert "Buffer a road" in refusal(source, exclude=LineString([(0, 0), (9, 9)]))
     for frame in frames(exclude=LAKE.translate(900)):
         assert frame.size == 12 and "excludes nothing" in " ".join(frame.notes)
+
+
+def test_by_centre_a_true_100_to_the_hectare_is_100():
+    area, lake = (PLOT.centroid.buffer(radius).translate(3, 4) for radius in (173, 64))
+    land = area[0].difference(lake[0])
+    square = layer(*area.envelope.buffer(30, join_style="mitre"), crs=UTM)
+    for frame in (
+        geoacs.read_frame(area, cell_size=50, exclude=lake, cut_cells="centre"),
+        geoacs.read_frame(area, cell_size=50, shape="hex", exclude=lake, cut_cells="centre"),
+        geoacs.read_frame(geoacs.make_grid(area, cell_size=50), exclude=lake, cut_cells="centre"),
+        geoacs.read_frame(
+            geoacs.make_grid(square, cell_size=50, cut_cells="clip"),
+            exclude=[lake, square.difference(area)],
+            cut_cells="centre",
+        ),
+    ):
+        cells = frame.units.geometry(np.arange(frame.size))
+        animals = sum(cell.intersection(land).area / 100 for cell in cells)
+        assert animals / (frame.area / 1e4) == pytest.approx(100)

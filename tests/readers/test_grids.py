@@ -70,7 +70,9 @@ def test_rules_for_cut_cells():
         for rule in ("whole", "clip", "centre")
     )
     assert whole.size == clip.size > centre.size
-    assert whole.area == clip.area == ROUND.area[0] and centre.area == centre.size * 10_000
+    assert whole.area == clip.area == ROUND.area[0]
+    kept = shapely.union_all(centre.units.geometry(np.arange(centre.size)))
+    assert centre.area == pytest.approx(kept.intersection(ROUND.geometry[0]).area, rel=1e-6)
     assert "kept whole" in whole.notes[0] and "dropped" in centre.notes[0]
     blocks = [
         geoacs.read_frame(ROUND, cell_size=100, cut_cells=r, psu="2x3") for r in ("whole", "clip")
@@ -154,7 +156,7 @@ def test_boundaries_as_people_draw_them():
         ({"rotation": float("inf")}, "degrees"),
         ({"cell_size": 1e4, "cut_cells": "centre"}, "No cell"),
         ({"count": PLOT}, "does not hold points"),
-        ({"count": layer(Point(9, 54))}, "None of the 1 points"),
+        ({"count": layer(Point(9, 54))}, "None of the 1 point of"),
         ({"count": layer(Point(500_001, 6e6), None)}, "point 2 has no position"),
         ({"count": layer(Point(500_001, 6e6), n=[None]), "weight": "n"}, "no value for point 1"),
         ({"weight": "n"}, "--count"),

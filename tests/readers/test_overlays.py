@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from readers.files import COUNTS, UTM, layer, notes, raster, refusal, save, squares, zones
-from shapely import Point, box
+from shapely import LineString, Point, box
 
 import geoacs
+from geoacs.frames.storage import frame_from_arrays, frame_to_arrays
 
 HALVES = np.array([[1, 1, 2, 2]] * 3)
 WEST, EAST = box(500_000, 5_999_970, 500_022, 6e6), box(500_022, 5_999_970, 500_040, 6e6)
@@ -77,11 +78,13 @@ def test_aux_from_a_second_raster(source):
         assert geoacs.read_frame(source, aux=aux).aux.tolist() == expected
 
 
-def test_gaps_in_aux_are_refused_by_id(source):
-    assert "unit 6" in refusal(source, aux=raster("x.tif", nodata=9))
+def test_gaps_in_aux_take_the_mean(source):
+    frame = geoacs.read_frame(source, aux=raster("x.tif", nodata=9))
+    assert (frame.aux_gaps, frame.aux_name) == (1, "x.tif") and "unit 6" in " ".join(frame.notes)
+    assert frame.aux[5] == pytest.approx((COUNTS.sum() - 9) / 11)
+    assert "unit 6" in refusal(source, variables=[raster("x.tif", nodata=9)])
     assert "any unit" in refusal(source, aux=raster("far.tif", transform=(10, 0, 0, 0, -10, 0)))
     assert "no place" in refusal(source, aux=raster("bare.tif", [[1]], None, None))
-    assert "not a raster" in refusal(source, aux=save(squares(), "x.shp"))
     assert "suspect" in notes(source, aux=raster("x.tif", np.where(COUNTS, COUNTS, -9999)))
 
 
@@ -90,3 +93,112 @@ def test_a_cut_cell_takes_the_nearest_aux():
     frame = geoacs.read_frame(area, cell_size=10, aux=raster("x.tif"))
     assert frame.aux.reshape(3, 5)[:, 4].tolist() == COUNTS[:, 3].tolist()
     assert "3 units, which take the nearest" in " ".join(frame.notes)
+
+
+def aux(source, given, **options):
+    frame = geoacs.read_frame(source, aux=given, **options)
+    return frame.aux.reshape(3, 4).tolist(), frame.aux_gaps
+
+
+def test_points_as_aux_are_counted(source):
+    points = [Point(500_012, 5_999_999), Point(500_018, 5_999_991), Point(500_039, 5_999_971)]
+    nests = layer(*points, Point(499_000, 6e6), crs=UTM, eggs=[2, 3, 4, 9]).to_crs(4326)
+    counts, eggs = ([[0, a, 0, 0], [0] * 4, [0, 0, 0, b]] for a, b in ((2, 1), (5, 4)))
+    nests.assign(lon=nests.geometry.x, lat=nests.geometry.y).drop(columns="geometry").to_csv(
+        "n.csv", index=False
+    )
+    for name in (save(nests, "n.gpkg"), save(nests, "n.geojson"), "n.csv"):
+        assert aux(source, name) == (counts, 0) and aux(source, f"{name}:eggs") == (eggs, 0)
+    assert aux(source, nests)[0] == counts
+    assert aux(source, nests.rename(columns={"eggs": "value"}))[0] == eggs
+    assert "lies in the study area" in refusal(source, aux=nests[3:])
+
+
+def test_polygons_as_aux(source):
+    west = layer(WEST, crs=UTM, depth=[7]).to_crs(3857)
+    assert aux(source, save(west, "w.gpkg", layer="pools")) == ([[1, 1, 0, 0]] * 3, 0)
+    assert aux(source, "w.gpkg:pools:depth") == ([[7] * 4] * 3, 6)
+    last_year = squares().rename(columns={"count": "value"})[["value", "geometry"]].iloc[[0, 5]]
+    assert aux(source, last_year) == ([[0, 4.5, 4.5, 4.5], [4.5, 9, 4.5, 4.5], [4.5] * 4], 10)
+    finer = squares(np.kron(COUNTS, [[0, 1], [1, 2]]), size=5)
+    assert np.allclose(aux(source, finer)[0], COUNTS)
+    pond = Point(500_001, 5_999_999).buffer(0.5)
+    assert np.flatnonzero(aux(source, pond)[0]).tolist() == [0]
+    assert "same place" in refusal(source, aux=west.translate(9000))
+    assert "buffer lines" in refusal(source, aux=LineString([(0, 0), (9, 9)]))
+
+
+def test_gaps_in_a_field_or_a_table_of_cells():
+    cells = squares(depth=[np.nan, *[2] * 10, 13])
+    assert aux(cells, "depth") == ([[3, 2, 2, 2], [2] * 4, [2, 2, 2, 13]], 1)
+    listed = cells.assign(x=cells.centroid.x, y=cells.centroid.y)[["x", "y", "depth"]][1:]
+    listed.to_csv("d.csv", index=False)
+    assert aux(cells, "d.csv") == aux(cells, "depth")
+
+
+def test_breaks_and_labels(source):
+    height = raster("h.tif", [[99.5, 100, 250.5, 900]] * 3)
+    frame = geoacs.read_frame(source, strata=height, breaks="100,500")
+    assert zones(frame)[:4] == ["under 100", "100 to under 500", "100 to under 500", "500 or more"]
+    frame = geoacs.read_frame(
+        source, strata=height, breaks=[0, 100, 500], labels="sea,low,mid,high"
+    )
+    assert frame.strata.labels.tolist() == ["low", "mid", "high"] and "'sea'" in " ".join(
+        frame.notes
+    )
+    classes = raster("c.tif", HALVES)
+    assert zones(geoacs.read_frame(source, strata=classes, labels="wood,bog"))[1:3] == [
+        "wood",
+        "bog",
+    ]
+    assert zones(geoacs.read_frame(source, strata=classes, labels={2: "bog"}))[1:3] == ["1", "bog"]
+    assert "rising" in refusal(source, strata=height, breaks="5,1")
+    assert "3 classes" in refusal(source, strata=height, breaks="1,5", labels="a,b")
+    assert "--strata" in refusal(source, breaks="1")
+
+
+CATEGORIES = (
+    "<CategoryNames><Category/><Category>wood</Category><Category>bog</Category></CategoryNames>"
+)
+ATTRIBUTES = """<GDALRasterAttributeTable>
+<FieldDefn index="0"><Name>Value</Name><Type>0</Type><Usage>5</Usage></FieldDefn>
+<FieldDefn index="1"><Name>Class</Name><Type>2</Type><Usage>2</Usage></FieldDefn>
+<Row index="0"><F>2</F><F>bog</F></Row><Row index="1"><F>1</F><F>wood</F></Row>
+</GDALRasterAttributeTable>"""
+
+
+@pytest.mark.parametrize("form", [CATEGORIES, ATTRIBUTES, "ArcGIS"], ids=["names", "table", "vat"])
+def test_a_rasters_own_names_change_no_sample(form):
+    classes, population = raster("c.tif", HALVES, dtype="u1"), raster("y.tif")
+    design = geoacs.Design(geoacs.Stratified(2))
+    before = design.plan(geoacs.read_frame(population, strata=classes), seed=1).pending
+    if form == "ArcGIS":
+        save(layer(WEST, EAST, VALUE=[1, 2], COUNT=[6, 6], COVER=["wood", "bog"]), "vat.shp")
+        Path("vat.dbf").rename("c.tif.vat.dbf")
+    else:
+        described = f'<PAMDataset><PAMRasterBand band="1">{form}</PAMRasterBand></PAMDataset>'
+        Path("c.tif.aux.xml").write_text(described)
+    frame = geoacs.read_frame(population, strata=classes)
+    assert zones(frame)[:4] == ["wood", "wood", "bog", "bog"]
+    assert design.plan(frame, seed=1).pending == before
+    stored = frame_from_arrays(*frame_to_arrays(frame)).strata
+    assert stored.aliases == {"1": "wood", "2": "bog"} and stored.labels.tolist() == ["wood", "bog"]
+
+
+def test_parts_take_classes():
+    population = geoacs.read_population(squares(depth=[1, 2, 30, 40] * 3), keep="depth")
+    survey = geoacs.Design(geoacs.SimpleRandom(12)).run(population, seed=1)
+    parts = survey.parts("depth", breaks=[10], labels=["shallow", "deep"])
+    assert list(parts["total"].items()) == [("shallow", 13), ("deep", 320)]
+
+
+def test_kept_fields_follow_their_units():
+    cells = squares(unit_id=range(12, 0, -1), bank=list("LR") * 6, depth=[None, *range(11)])
+    frame = frame_from_arrays(*frame_to_arrays(geoacs.read_frame(cells, keep="bank,depth")))
+    kept = frame.fields(frame.locate([1, 12]))
+    assert (
+        kept["bank"].tolist() == ["R", "L"]
+        and kept["depth"][0] == 10
+        and np.isnan(kept["depth"][1])
+    )
+    assert "already" in refusal(cells, keep="count") and "no field" in refusal(cells, keep="side")

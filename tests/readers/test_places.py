@@ -105,7 +105,7 @@ def test_a_plan_keeps_the_cells_that_have_no_value_yet(save):
         ("x;y;count\n0,5;0;1.200\n1,5;0;3\n", "ambiguous"),
         ("0;3;9\n5;1,234;4\n", "ambiguous"),
         ("site,count\nA,3\nB,4\n", "row and column, or x and y"),
-        ("row,column,value\n1,1,3\n1,1,4\n", "row 3: the same cell as row 2"),
+        ("row,column,value\n1,1,3\n1,1,4\n", "row 2, 3. Give --sum-rows"),
         ("row,column,value\n1,1.5,3\n-1,1,4\n", "row 3: row and column must be whole"),
         ("row,column,value\n1,,3\n", "row 2: column is missing"),
         ("row,column,value\n", "no rows"),

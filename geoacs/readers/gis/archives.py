@@ -85,7 +85,7 @@ def _chosen(path: Path, folder: Path, names: list[str], part: str, want: str) ->
     if named:  # a geodatabase and its layer often share a name
         layers = vector_files.list_layers(folder / named[0]) if named[0].endswith(".gdb") else {}
         names, part = named, part if first in layers else rest
-    elif "occurrence.txt" in names and want == "points":  # a Darwin Core archive
+    elif "occurrence.txt" in names and want in ("points", "map"):  # a Darwin Core archive
         names = ["occurrence.txt"]
     names = [name for name in names if not name.lower().endswith(_LAST_RESORT)] or names
     if len(names) > 1:
@@ -105,9 +105,9 @@ def _spellings(name: str) -> set[str]:
 def _fits(file: Path, want: str) -> bool:
     suffix = file.suffix.lower()
     if suffix in _TABLES:
-        return want == "points"
+        return want in ("points", "map")
     if suffix not in _LAYERS:
-        return want in ("units", "zones", "raster")
+        return want in ("units", "zones", "raster", "map")
     kinds = [kind for kind in vector_files.list_layers(file).values() if kind]
-    wanted = "Point" if want == "points" else "Polygon"
+    wanted = {"points": "Point", "line": "LineString", "map": ""}.get(want, "Polygon")
     return want != "raster" and any(wanted in kind or kind == "Unknown" for kind in kinds)

@@ -1,4 +1,4 @@
-"""An area as people record one: polygons, a track walked round it, or a waypoint at each corner."""
+"""An area as people record one (polygons, a walked track or corner waypoints), and a baseline."""
 
 import math
 
@@ -8,7 +8,9 @@ import shapely
 
 from geoacs._arrays import Array, Floats
 from geoacs.errors import InputError
+from geoacs.frames.ground import DEGREE, rough_metres
 from geoacs.incidence import components
+from geoacs.readers.coordinates import Mapped, reproject
 from geoacs.readers.gis import polygons
 from geoacs.readers.gis.layer import Layer
 from geoacs.wording import counted, number, percent
@@ -16,7 +18,6 @@ from geoacs.wording import counted, number, percent
 _GAP = 0.05  # of a walk's length: a wider gap is not closed unasked
 _LOOP = 0.005  # of a walk's parcel: a smaller loop is the fix wandering during a rest
 _SCRIBBLE = 0.0005  # of the largest parcel
-_DEGREE = 111_195  # metres
 
 
 def area_of(layer: Layer) -> shapely.Geometry:
@@ -37,6 +38,70 @@ def area_of(layer: Layer) -> shapely.Geometry:
     if len(pins):
         note(f"{name}: {counted(len(pins), 'point')} left out, as no part of an area.")
     return shapely.union_all(areas)
+
+
+def line_of(layer: Layer, frame: Mapped, cell_width: float) -> shapely.LineString:
+    """A layer's lines as one, on the frame's map. Points are joined in their order.
+
+    Pieces may come in any order and direction. The whole runs as most of its length was drawn.
+    """
+    drawn = np.flatnonzero(shapely.is_geometry(layer.shapes))
+    parts = shapely.get_parts(shapely.get_parts(polygons.flattened(layer.rows(drawn), drawn + 1)))
+    dimensions = shapely.get_dimensions(parts)
+    lines = parts[(dimensions == 1) & (shapely.length(parts) > 0)]
+    corners = shapely.get_coordinates(parts[dimensions == 0])
+    if not len(lines) and len(np.unique(corners, axis=0)) > 1:
+        layer.options.note(
+            f"The {len(corners):,} points of {layer.name} are joined in their order."
+        )
+        lines = np.array([shapely.linestrings(corners)])
+    if not len(lines):
+        raise InputError(f"{layer.name} holds no line. Give --along a layer with the baseline.")
+    lines = reproject(lines, layer.crs, frame, layer.name, layer.options)
+    left, bottom, right, top = frame.bounds
+    near = shapely.box(left, bottom, right, top).buffer(max(right - left, top - bottom))
+    if not np.isfinite(shapely.bounds(lines)).all() or not shapely.intersects(near, lines).any():
+        raise InputError(
+            f"{layer.name} lies far from the study area. Check the layer and its coordinate system."
+        )
+    return _joined(list(map(shapely.get_coordinates, lines)), layer, cell_width, frame)
+
+
+def _joined(
+    pieces: list[Floats], layer: Layer, cell_width: float, frame: Mapped
+) -> shapely.LineString:
+    lengths = [float(shapely.linestrings(piece).length) for piece in pieces]
+    total, count, metres = sum(lengths), len(pieces), rough_metres(frame.crs)
+    chain, forward, widest = pieces.pop(0), lengths.pop(0), 0.0
+    while pieces:
+        ends = np.array([piece[[0, -1]] for piece in pieces])
+        # By the end of the chain, then by the piece, then by the end of the piece.
+        gaps = np.linalg.norm(ends - chain[[0, -1], None, None], axis=-1)
+        at_tail, nearest, by_last = np.unravel_index(gaps.argmin(), gaps.shape)
+        if gaps.min() > max(2 * cell_width, total / 50):
+            whole = shapely.linestrings(chain)
+            station = whole.project(shapely.points(ends[nearest, by_last])) * metres
+            raise InputError(
+                f"{layer.name} branches, or has a gap of {number(gaps.min() * metres, 3)} m, near "
+                f"station {station:.0f} m. Give --along one line, whose pieces meet end to end."
+            )
+        piece, length = pieces.pop(nearest), lengths.pop(nearest)
+        if at_tail != by_last:
+            forward += length
+        else:
+            piece = piece[::-1]
+        # Ends that all but meet are one point, lest the line double back between them.
+        skip = 1 if gaps.min() < cell_width else 0
+        joint = [chain, piece[skip:]] if at_tail else [piece[: len(piece) - skip], chain]
+        chain, widest = np.concatenate(joint), max(widest, float(gaps.min()))
+    chain = chain if 2 * forward >= total else chain[::-1]
+    if count > 1:
+        bridged = f", across gaps of up to {number(widest * metres, 2)} m" if widest else ""
+        layer.options.note(
+            f"The {count:,} pieces of {layer.name} were joined{bridged}. Station 0 is at "
+            f"{chain[0, 0]:.1f}, {chain[0, 1]:.1f}."
+        )
+    return shapely.linestrings(chain)
 
 
 def _walked(layer: Layer, given: Array, alone: bool) -> list[shapely.Geometry]:
@@ -169,6 +234,6 @@ def _cornered(layer: Layer, pins: Array) -> shapely.Geometry:
 def _metres(layer: Layer) -> Floats:
     """Roughly how long a map unit is, east and north."""
     if layer.crs is None or not layer.crs.is_geographic:
-        return np.full(2, layer.crs.axis_info[0].unit_conversion_factor if layer.crs else 1.0)
+        return np.full(2, rough_metres(layer.crs))
     latitude = shapely.total_bounds(layer.shapes)[1::2].mean()
-    return np.array([math.cos(math.radians(latitude)) * _DEGREE, _DEGREE])
+    return np.array([math.cos(math.radians(latitude)) * DEGREE, DEGREE])

@@ -1,7 +1,6 @@
 """Lakes, roads and closed land, which ``--exclude`` takes out of a frame."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,11 @@ from geoacs.errors import InputError, as_list, located
 from geoacs.frames import Cells, Frame, ground
 from geoacs.frames.cells import Mask
 from geoacs.frames.grid import ROUNDING, Plane
+from geoacs.readers.coordinates import Mapped, reproject
 from geoacs.readers.gis import boundaries, polygons
 from geoacs.readers.gis.layer import Layer
-from geoacs.readers.gis.sources import open_source
-from geoacs.readers.options import ReadOptions, project
+from geoacs.readers.gis.sources import is_there, open_source, split
+from geoacs.readers.options import ReadOptions
 from geoacs.wording import counted, number
 
 _EXACT_OUTLINE = 4_000_000  # cells
@@ -25,7 +25,11 @@ _COVERED = 1e-3  # of a unit: less than this left over is a slip in digitising
 
 @dataclass(frozen=True)
 class Exclusion:
-    """A unit goes if none of it is left or, `by_centre`, if its centre is excluded."""
+    """Land to leave out, as one shape on the frame's map.
+
+    A unit goes if none of it is left or, `by_centre`, if its centre is excluded. Either way,
+    excluded land in the units that stay is no part of the study area.
+    """
 
     name: str
     shape: shapely.Geometry
@@ -35,38 +39,30 @@ class Exclusion:
 
     @classmethod
     def read(
-        cls, given: Any, crs: CRS | None, options: ReadOptions, by_centre: bool = False
+        cls, given: Any, frame: Mapped, options: ReadOptions, by_centre: bool = False
     ) -> "Exclusion":
-        """`given` is a layer, or several: a list, or names with commas between."""
-        if isinstance(given, str) and not Path(given.rpartition(":")[0] or given).exists():
-            given = as_list(given) if not Path(given).exists() else given
+        """Read a layer, or several: a list, or names with commas between."""
+        if isinstance(given, str) and (not is_there(given) or "," in split(given)[1]):
+            given = as_list(given)
         names, shapes = [], []
         for source in given if isinstance(given, list | tuple) else [given]:
             with located("--exclude"):
-                layer = open_source(source, options, "exclusion")
+                layer = open_source(source, options, "exclusion", frame=frame)
                 if not isinstance(layer, Layer):
                     raise InputError(f"{layer.name} is not a layer. Give one of polygons.")
-                kinds = shapely.get_dimensions(layer.shapes)
-                ends = shapely.boundary(layer.shapes[kinds == 1])
-                paths = shapely.length(layer.shapes[kinds == 1]) < 20 * shapely.length(
-                    shapely.convex_hull(ends)
-                )
-                if paths.any() or not (kinds > 0).any():
-                    raise InputError(
-                        f"{layer.name} is empty, or holds points or open lines, which have no "
-                        "area. Buffer a road or a stream to its width in a GIS."
-                    )
-                shape = np.array([boundaries.area_of(layer)])
-            moved = project(shape, options.projector(layer.name, layer.crs, crs))[0]
-            if not np.isfinite(moved.bounds).all():
+                _check_closed(layer)
+                parts = shapely.get_parts(boundaries.area_of(layer))
+            moved = reproject(parts, layer.crs, frame, layer.name, options)
+            if not np.isfinite(shapely.bounds(moved)).all():
                 raise InputError(f"{layer.name} reaches far beyond the frame's map. Clip it.")
             names.append(layer.name)
             shapes.append(polygons.mend(moved))
         if not names:
             raise InputError("--exclude names no layer. Give one, or leave it out.")
-        return cls(", ".join(names), shapely.union_all(shapes), crs, options, by_centre)
+        return cls(", ".join(names), shapely.union_all(shapes), frame.crs, options, by_centre)
 
     def from_area(self, area: shapely.Geometry) -> shapely.Geometry:
+        """What is left of a boundary."""
         left = area.difference(self.shape)
         self._check(left.area > area.area * ROUNDING, left.area < area.area * (1 - 1e-12))
         if left.area < area.area:
@@ -96,9 +92,9 @@ class Exclusion:
         count = int((lost > 3 * _COVERED).sum())
         measured = height * width <= _EXACT_OUTLINE or cells.mask is None
         self._account(cells.size, mask.size, count, measured)
-        if not count or self.by_centre or not measured:
+        if not count or not measured:
             return left, None
-        return left, Frame(cells).outline.difference(self.shape)
+        return left, Frame(left if self.by_centre else cells).outline.difference(self.shape)
 
     def from_shapes(
         self, shapes: Array, area: shapely.Geometry | None
@@ -115,18 +111,18 @@ class Exclusion:
         kept[met[gone]] = False
         cut = int((~gone & (rest < (1 - _COVERED) * sizes)).sum())
         self._account(len(shapes), int(kept.sum()), cut, measured=True)
-        if area is None and (self.by_centre or not cut):
+        if area is None and not cut:
             return kept, None
-        whole = shapely.union_all(shapes[kept])
-        if self.by_centre:
-            return kept, whole.intersection(area)
-        return kept, (whole if area is None else area).difference(self.shape)
+        if area is None or self.by_centre:
+            whole = shapely.union_all(shapes[kept])
+            area = whole if area is None else polygons.mend(whole.intersection(area))
+        return kept, area.difference(self.shape)
 
     def _account(self, before: int, after: int, cut: int, measured: bool) -> None:
         self._check(after > 0, after < before or cut > 0)
         if after < before or cut:
             text = f"{self.name} takes {before - after:,} of {before:,} units out of the frame."
-            if cut and not self.by_centre:
+            if cut:
                 text += f" It cuts {counted(cut, 'more unit')}: count only what lies outside it."
                 text += "" if measured else " Densities refer to whole cells."
             self.options.note(text)
@@ -139,3 +135,14 @@ class Exclusion:
                 f"{self.name} excludes nothing. Check that it lies in the study area, and its "
                 "coordinate system."
             )
+
+
+def _check_closed(layer: Layer) -> None:
+    dimensions = shapely.get_dimensions(layer.shapes)
+    lines = layer.shapes[dimensions == 1]
+    gaps = shapely.length(shapely.convex_hull(shapely.boundary(lines)))
+    if (shapely.length(lines) < 20 * gaps).any() or not (dimensions > 0).any():
+        raise InputError(
+            f"{layer.name} is empty, or holds points or open lines, which have no area. Buffer a "
+            "road or a stream to its width in a GIS."
+        )

@@ -31,7 +31,7 @@ def as_units(graph: nx.Graph, id: str | None, options: ReadOptions) -> UnitSourc
         raise InputError("Only some nodes of the graph have a geometry. Give one to all or none.")
     names = as_labels(list(graph), "A node's name", np.arange(1, len(graph) + 1), "node")
     table = gpd.GeoDataFrame(fields, geometry=shapes, crs=graph.graph.get("crs"))
-    layer = Layer.from_table(table.assign(**{"node name": names}), "The graph", options)
+    layer = Layer.from_table(table.assign(**{"node name": names}), "The graph", options).settled()
     site = LayerUnits(layer, unit_ids(layer, id or "node name"))
     site.links = _links(graph, np.argsort(site.order), len(graph), options)
     return site
@@ -53,10 +53,11 @@ def linked(frame: Frame, neighbours: Any, site: UnitSource) -> Frame:
         links, name = None, "rook" if neighbours is None else str(neighbours).strip().lower()
     frame = replace(frame, neighbours=name, links=links)
 
-    if links is None and isinstance(frame.units, Cells):
+    by_steps = name in ("rook", "queen") or isinstance(frame.units, Cells)
+    if links is None and frame.grid is not None and by_steps:
         relation = frame.open_neighbourhood
         if name in ("rook", "queen"):
-            count, first = lone_cells(frame.units, corners=name == "queen")
+            count, first = lone_cells(frame.grid, corners=name == "queen")
         elif not len(relation.pairs(np.arange(min(frame.size, 100)))[0]):
             raise InputError(
                 f"With --neighbours {name}, cells have no neighbours. Use more metres."

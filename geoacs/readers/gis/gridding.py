@@ -11,38 +11,88 @@ from pyproj import CRS
 
 from geoacs import limits
 from geoacs._arrays import Array, Floats, Ints
-from geoacs.errors import InputError
-from geoacs.frames import ground
-from geoacs.frames.grid import Grid, units_holding
+from geoacs.errors import InputError, located
+from geoacs.frames import CellsAlong, ground
+from geoacs.frames.along import lay_along
+from geoacs.frames.grid import Grid, Laid
 from geoacs.frames.ground import crs_name
-from geoacs.readers.gis import boundaries, polygons
+from geoacs.readers.coordinates import Extent, as_one_area, reproject
+from geoacs.readers.gis import boundaries, points, polygons
 from geoacs.readers.gis.exclusion import Exclusion
 from geoacs.readers.gis.layer import Layer
-from geoacs.readers.gis.points import read_points
 from geoacs.readers.gis.sources import AREA_KEY, open_source
 from geoacs.readers.gis.units import LayerUnits, UnitSource
-from geoacs.readers.options import ReadOptions, project
+from geoacs.readers.options import ReadOptions
 from geoacs.wording import number, percent
 
 LAYOUT = ("cell_size", "shape", "rotation", "cut_cells", "align")  # as `Grid.of` takes them
 _RULES = {
     "whole": "are kept whole; only what lies inside the boundary counts",
     "clip": "are clipped to it",
-    "centre": "are kept whole if their centre is inside, and else dropped; totals refer to the "
-    "cells, and not to the boundary",
+    "centre": "are kept if their centre is inside, and else dropped; only what lies inside the "
+    "boundary counts",
 }
 
 
-def lay(boundary: Any, grid: Grid, options: ReadOptions, exclude: Any = None) -> UnitSource:
+def lay(
+    boundary: Any, grid: Grid, options: ReadOptions, exclude: Any = None, along: Any = None
+) -> UnitSource:
+    """Lay cells over a boundary.
+
+    Parameters
+    ----------
+    boundary : path, GeoDataFrame or shapely geometry
+    grid : Grid
+    options : ReadOptions
+    exclude : optional
+        Layers of land to leave out.
+    along : optional
+        A layer with a line for the cells to follow.
+
+    Returns
+    -------
+    UnitSource
+        In the boundary's coordinate system if that keeps lengths, else in one that does.
+    """
     layer = open_source(boundary, options, "boundary")
     if not isinstance(layer, Layer):
         raise InputError(
             f"{layer.name} has cells of its own, and --cell-size needs a boundary. Give a polygon "
             "layer, or use these cells as they are."
         )
-    area, crs = boundaries.area_of(_joined(layer)), layer.crs
+    if layer.crs is not None and layer.crs.is_geographic:
+        layer = replace(layer, shapes=as_one_area(layer.shapes, layer.name))
+    given = boundaries.area_of(layer)
+    outline, crs, metres = _in_true_metres(given, layer, grid.size)
+    extent = Extent(crs, np.array(outline.bounds))
+    left = outline
+    if exclude is not None:
+        left = Exclusion.read(exclude, extent, options).from_area(outline)
+
+    if along is not None:
+        laid = _along(along, grid, left, extent, metres, options)
+    else:
+        rounding = _rounding(given, layer.crs)
+        laid = grid.lay(outline, left, crs, metres, rounding)
+        if laid.area is not left:
+            options.note(
+                f"The sides of {layer.name} miss those of the cells by under "
+                f"{number(rounding, 2)} m, which is taken as rounding. That changes its area by "
+                f"{percent(abs(laid.area.area / left.area - 1))}."
+            )
+    if laid.cut:
+        options.note(f"The boundary cuts {laid.cut:,} cells, which {_RULES[grid.cut_cells]}.")
+    area = _less_dropped(laid.area, laid.dropped, options) if len(laid.dropped) else laid.area
+    return UnitSource(layer.name, laid.units, options, area)
+
+
+def _in_true_metres(
+    area: shapely.Geometry, layer: Layer, size: float
+) -> tuple[shapely.Geometry, CRS | None, float]:
+    """The area on a map that keeps lengths, that map's system, and the length of its unit."""
+    crs, options = layer.crs, layer.options
     projected = crs is None or not crs.is_geographic
-    if projected and np.abs(area.bounds).max() <= 180 and area.area < grid.size**2:
+    if projected and np.abs(area.bounds).max() <= 180 and area.area < size**2:
         way_out = "give --crs EPSG:4326" if crs is None else "set its coordinate system to say so"
         raise InputError(
             f"{layer.name} is smaller than one cell. If it is in degrees, {way_out}; else give a "
@@ -50,30 +100,74 @@ def lay(boundary: Any, grid: Grid, options: ReadOptions, exclude: Any = None) ->
         )
     options.note_map_units(layer.name, crs)
     metres = ground.true_scale(area, crs)
-    rounding = _rounding(area, layer.crs)
-    if metres is None:
-        crs, metres = ground.local_crs(area, cast(CRS, crs)), 1.0
-        area = polygons.mend(project(np.array([area]), ground.transformer(layer.crs, crs))[0])
+    if metres is None and crs is not None:
+        local = Extent(ground.local_crs(area, crs), np.zeros(4))
         options.note(
-            f"{layer.name} is in {layer.crs.name if layer.crs else ''}, which does not keep "
-            f"lengths here, so the cells are laid in {crs_name(crs)}."
+            f"{layer.name} is in {crs.name}, which does not keep lengths here, so the cells are "
+            f"laid in {crs_name(local.crs)}."
         )
-    elif metres != 1:
+        moved = reproject(np.array([area]), crs, local, layer.name, options.changed(notes=[]))
+        return polygons.mend(moved[0]), local.crs, 1.0
+    if metres and metres != 1:
         options.note(
-            f"{layer.name} is not in metres, so cells of {grid.size:g} m are "
-            f"{grid.size / metres:.6g} map units wide."
+            f"{layer.name} is not in metres, so cells of {size:g} m are {size / metres:.6g} map "
+            "units wide."
         )
-    left = area if exclude is None else Exclusion.read(exclude, crs, options).from_area(area)
-    units, cut, area = grid.lay(area, left, crs, metres, rounding)
-    if area is not left:
+    return area, crs, metres or 1.0
+
+
+def _along(
+    source: Any,
+    grid: Grid,
+    area: shapely.Geometry,
+    extent: Extent,
+    metres: float,
+    options: ReadOptions,
+) -> Laid:
+    if grid.shape != "square" or grid.rotation or grid.align:
+        raise InputError(
+            "Cells that follow a line are square to it. Leave out --shape, --rotation and "
+            "--align, or --along."
+        )
+    with located("--along"):
+        layer = open_source(source, options, "line", frame=extent)
+        if not isinstance(layer, Layer):
+            raise InputError(f"{layer.name} is not a layer. Give one with a line.")
+    line = boundaries.line_of(layer, extent, grid.size / metres)
+    with located(layer.name):
+        laid = lay_along(grid, line, area, extent.crs, metres)
+
+    cells = cast(CellsAlong, laid.units)
+    baseline, (left, top, right, bottom) = cells.baseline, cells.straight.bounds
+    options.note(
+        f"The cells follow {layer.name} from station {left * grid.size:g} to "
+        f"{right * grid.size:g} m. Offsets run from {top * grid.size:g} to "
+        f"{bottom * grid.size:g} m, and are negative on the left."
+    )
+    if line.is_closed:
+        options.note(f"{layer.name} is a ring, but its first and last cells are not neighbours.")
+    elif left < 0 or right > baseline.columns:
+        options.note(f"The area reaches past an end of {layer.name}, which is carried straight on.")
+    columns = np.arange(left, right + 1).astype(np.int64)
+    skew = baseline.skew(columns)
+    if np.sin(np.radians(skew.max())) * max(-top, bottom) > 0.5:
         options.note(
-            f"The sides of {layer.name} miss those of the cells by under {number(rounding, 2)} m, "
-            "which is taken as rounding. That changes its area by "
-            f"{percent(abs(area.area / left.area - 1))}."
+            "Transects fan round the corners of the line, so they are up to "
+            f"{number(skew.max(), 2)}° from square to it, as at station "
+            f"{columns[skew.argmax()] * grid.size:g} m."
         )
-    if cut:
-        options.note(f"The boundary cuts {cut:,} cells, which {_RULES[grid.cut_cells]}.")
-    return UnitSource(layer.name, units, options, None if grid.cut_cells == "centre" else area)
+    return laid
+
+
+def _less_dropped(area: shapely.Geometry, dropped: Array, options: ReadOptions) -> shapely.Geometry:
+    """The area less its parts in cells that were dropped, which no sample can reach."""
+    left = polygons.mend(area.difference(shapely.union_all(dropped)))
+    if left.area < area.area * (1 - 1e-9):
+        options.note(
+            f"The dropped cells hold {percent(1 - left.area / area.area)} of the area. Totals and "
+            "densities refer to the rest."
+        )
+    return left
 
 
 def make(
@@ -85,6 +179,7 @@ def make(
     weight: str | None = None,
     exclude: Any = None,
     id: str | None = None,
+    along: Any = None,
 ) -> tuple[UnitSource, Array | None]:
     """Cells laid by the options in `layout`, or the source's own polygons; and their counts."""
     if weight is not None and count is None:
@@ -92,8 +187,8 @@ def make(
     if layout["cell_size"] is not None:
         if id is not None:
             raise InputError("--id does not apply with --cell-size. Leave it out.")
-        site = lay(source, Grid.of(*map(layout.get, LAYOUT)), options, exclude)
-    elif count is None or any(layout.get(name) for name in LAYOUT):
+        site = lay(source, Grid.of(*map(layout.get, LAYOUT)), options, exclude, along)
+    elif count is None or along is not None or any(layout.get(name) for name in LAYOUT):
         raise InputError(
             "A grid needs --cell-size. Give the width of a cell, in metres, or only --count to "
             "count points into polygons of your own."
@@ -104,20 +199,26 @@ def make(
             raise InputError(f"{layer.name} holds no polygons to count into. Give a layer of them.")
         site = LayerUnits.read(layer, id, touching=True)
         if exclude is not None:
-            site.exclude(Exclusion.read(exclude, layer.crs, options))
+            site.exclude(Exclusion.read(exclude, site.units, options))
         if site.has("count"):
             options.note(f"The field count of {site.name} is replaced in the new grid.")
     way_out = "Use a larger --cell-size, or give the boundary straight to geoacs plan."
     limits.check(site.units.size, limits.POLYGONS, "polygons", way_out)
-    return site, None if count is None else count_points(site, count, weight)
+    if count is None:
+        return site, None
+    found = points.count_points(count, site.units, options, weight, site.study_area)
+    if not found.had_points:
+        options.note(f"{found.name} holds no points, so every count is 0.")
+    counts = found.per_unit(site.units.size)
+    return site, counts if (counts % 1).any() else counts.astype(np.int64)
 
 
 def as_table(site: UnitSource, counts: Array | None, units: Ints | None = None) -> gpd.GeoDataFrame:
     """A row for each unit, or for these. The study area goes with it, for the sake of densities."""
     units = np.arange(site.units.size) if units is None else units
-    columns = {"unit_id": site.units.ids(units)} | (
-        {} if counts is None else {"count": counts[units]}
-    )
+    columns = {"unit_id": site.units.ids(units)}
+    if counts is not None:
+        columns["count"] = counts[units]
     own = site.fields(units)
     kept = {
         name: own[name].array for name in own if name.casefold() not in (*columns, "fid", "geom")
@@ -140,35 +241,6 @@ def _rounding(area: shapely.Geometry, crs: CRS | None) -> float:
     return 1.5 if np.abs(xy - np.rint(xy)).max() < 1e-6 else 0.15
 
 
-def _joined(layer: Layer) -> Layer:
-    """A boundary in degrees that crosses the 180th meridian, with its longitudes run on."""
-    x = shapely.get_coordinates(layer.shapes)[:, 0]
-    if layer.crs is None or not layer.crs.is_geographic or not len(x) or np.ptp(x) <= 180:
-        return layer
-    if not 0 < np.ptp(x % 360) <= 180:
-        raise InputError(
-            f"{layer.name} spans over half the earth's longitudes. Split it, or save it in an "
-            "equal-area coordinate system."
-        )
-    shapes = shapely.transform(layer.shapes, lambda xy: xy + (xy[:, :1] < 0) * [360, 0])
-    return replace(layer, shapes=shapes)
-
-
-def count_points(site: UnitSource, source: Any, weight: str | None) -> Floats:
-    """The individuals in each unit. Points outside are named in a note."""
-    options = site.options
-    width = float(np.sqrt(site.units.area / site.units.size))
-    found = read_points(source, options, site.units.crs, weight, width)
-    name, points, weights = found.name, found.shapes, found.weights
-    cell = units_holding(site.units, points, site.study_area)
-    outside = cell < 0
-    if not len(points):
-        options.note(f"{name} holds no points, so every count is 0.")
-    elif outside.all():
-        raise InputError(
-            f"None of the {len(points):,} points of {name} lies in {site.name}. Check their "
-            "coordinate system (--crs, if they state none), and that x and y are not swapped."
-        )
-    found.note_outside(outside, options)
-    counts = np.bincount(cell[~outside], weights[~outside], site.units.size)
-    return counts if (counts % 1).any() else counts.astype(np.int64)
+def count_points(site: UnitSource, source: Any, weight: str | None) -> Floats:  # FORWARD
+    found = points.count_points(source, site.units, site.options, weight, site.study_area)
+    return found.per_unit(site.units.size)

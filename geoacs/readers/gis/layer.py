@@ -1,7 +1,7 @@
 """A layer's shapes, and its fields as numbers or as names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -15,7 +15,9 @@ from pyproj import CRS
 from geoacs import limits
 from geoacs._arrays import Array, Floats, Ints
 from geoacs.errors import InputError
+from geoacs.readers.coordinates import Mapped, across_meridian, settle_system
 from geoacs.readers.gis.raster import widen
+from geoacs.readers.long_tables import PopulationValues
 from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables.numbers import NumberReader, marks_in
 from geoacs.wording import listing
@@ -23,10 +25,32 @@ from geoacs.wording import listing
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """`chosen` is the field that ``FILE:LAYER:FIELD`` named.
+    """The features of a GIS layer, a GeoDataFrame or a table of places.
 
-    `remarks` are noted, and `faults` raised, only if their field is used. Features that
-    came from a table have its `row_numbers`.
+    Attributes
+    ----------
+    name : str
+        What messages call it.
+    table : pandas.DataFrame
+        Its fields.
+    shapes : array of shapely.Geometry
+        None where a feature has no geometry.
+    crs : pyproj.CRS or None
+        What the source states, until `settled` has decided.
+    options : ReadOptions
+    row_numbers : array of int
+        Each feature's position from 1 in the source, or its row in a table.
+    row_word : {"feature", "row"}
+    chosen : str or None
+        The field that ``FILE:LAYER:FIELD`` named.
+    study_area : shapely.Geometry or None
+        The boundary that was saved with a grid.
+    remarks, faults : dict of str
+        By field: a note and a refusal that are due only if that field is used.
+    values : PopulationValues or None
+        For a population, what its rows came to once they were combined.
+    in_degrees : bool
+        Whether a table's headings call its coordinates longitude and latitude.
     """
 
     name: str
@@ -34,14 +58,18 @@ class Layer:
     shapes: Array
     crs: CRS | None
     options: ReadOptions
+    row_numbers: Ints
+    row_word: str = "feature"
     chosen: str | None = None
     study_area: shapely.Geometry | None = None
     remarks: dict[str, str] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
-    row_numbers: Ints | None = None
+    values: PopulationValues | None = None
+    in_degrees: bool = False
 
     @classmethod
     def from_table(cls, table: gpd.GeoDataFrame, name: str, options: ReadOptions) -> "Layer":
+        """The features of a GeoDataFrame. A named index becomes a field."""
         limits.check(len(table), limits.POLYGONS, f"features in {name}", "Use a raster.")
         if table.active_geometry_name not in table:
             raise InputError(f"{name} has no geometry. Give a layer of polygons or points.")
@@ -50,23 +78,49 @@ class Layer:
         fields = pd.DataFrame(table.drop(columns=table.active_geometry_name))
         named = [level for level in fields.index.names if level and level not in fields]
         fields = (fields.reset_index(named) if named else fields).reset_index(drop=True)
-        bounds = shapely.total_bounds(shapes) if shapely.is_geometry(shapes).any() else np.zeros(4)
-        crs = options.settle_crs(name, table.crs, bounds)
-        return cls(name, fields.rename(columns=str), shapes, crs, options)
+        numbers = np.arange(1, len(shapes) + 1)
+        return cls(name, fields.rename(columns=str), shapes, table.crs, options, numbers)
+
+    def settled(self, frame: Mapped | None = None) -> "Layer":
+        """The layer in the coordinate system that `settle_system` finds it to be in."""
+        shapes, crs = settle_system(self, self.shapes, self.crs, frame, self.in_degrees)
+        if crs is not None and crs.is_geographic:
+            shapes = across_meridian(shapes)
+        return replace(self, shapes=shapes, crs=crs)
 
     def __len__(self) -> int:
         return len(self.shapes)
 
+    @property
+    def headings(self) -> list[str]:
+        """The names of the fields."""
+        return list(self.table.columns)
+
     def rows(self, kept: Ints) -> "Layer":
+        """The features at these positions."""
         table = self.table.iloc[kept].reset_index(drop=True)
-        numbers = None if self.row_numbers is None else self.row_numbers[kept]
-        return replace(self, table=table, shapes=self.shapes[kept], row_numbers=numbers)
+        return replace(
+            self, table=table, shapes=self.shapes[kept], row_numbers=self.row_numbers[kept]
+        )
+
+    def texts(self, column: int) -> Array:
+        """A field as text, with "" for a blank."""
+        codes, distinct = pd.factorize(self.table.iloc[:, column].astype(object).map(_hashable))
+        texts = np.array([*(str(item).strip() for item in distinct), ""], object)
+        return np.asarray(texts[codes])
+
+    def holds_text(self, column: int) -> bool:
+        """Whether a field is not one of numbers by its very type."""
+        return self.table.dtypes.iloc[column].kind not in "iuf"
+
+    def read_numbers(self, column: int, rewritten: Mapping[int, str]) -> Floats:
+        """A field as numbers, with NaN for a blank. Some rows have a `rewritten` text."""
+        return self._numbers(self.headings[column], self.row_numbers, self.row_word, rewritten)
 
     def renamed(self, old: str, new: str) -> "Layer":
-        remarks, faults = (
-            {name: text.replace(old, new) for name, text in texts.items()}
-            for texts in (self.remarks, self.faults)
-        )
+        """The layer with the name of a temporary file replaced by the one that its user knows."""
+        remarks = {name: text.replace(old, new) for name, text in self.remarks.items()}
+        faults = {name: text.replace(old, new) for name, text in self.faults.items()}
         return replace(self, name=self.name.replace(old, new), remarks=remarks, faults=faults)
 
     def find(self, wanted: object) -> str | None:
@@ -78,6 +132,7 @@ class Layer:
         return None
 
     def need(self, wanted: object, option: str) -> str:
+        """As `find`, for a field that an option names and that has to be there."""
         name = self.find(wanted)
         if name is None:
             # Names that are cut alike become mussel_cou and mussel_c_1, in no telling order.
@@ -101,17 +156,14 @@ class Layer:
             self.options.note(self.remarks[name])
         return name
 
-    def numbers(self, wanted: object, option: str, ids: Array, what: str = "unit") -> Floats:
-        """A finite number for every feature. Gaps and words are refused by id."""
+    def numbers(
+        self, wanted: object, option: str, ids: Array, what: str = "unit", gaps: bool = False
+    ) -> Floats:
+        """A number for every feature. Words are refused by id, and so are gaps unless allowed."""
         name = self.need(wanted, option)
-        column = self.table[name]
-        if column.dtype.kind in "biuf":
-            narrow = str(column.dtype).lower() == "float32"
-            values = widen(column.to_numpy(np.float32 if narrow else float, na_value=np.nan))
-        else:
-            values = self._parse(name, ids, what)
+        values = self._numbers(name, ids, what, {})
         missing = ~np.isfinite(values)
-        if missing.any():
+        if missing.any() and not gaps:
             raise InputError(
                 f"{self.name}: {name!r} has no value for {what} {listing(ids[missing])}. Missing "
                 f"is not zero: fill it in (0 if nothing is there), or remove the {what}."
@@ -123,12 +175,20 @@ class Layer:
         name = self.need(wanted, option)
         return as_labels(self.table[name], f"{self.name}: {name!r}", ids, what)
 
-    def _parse(self, name: str, ids: Array, what: str) -> Floats:
-        column = self.table[name].astype(object)
-        text = column.where(column.notna(), "").map(str).str.strip()
-        text = text.replace({"True": "1", "False": "0"})
+    def _numbers(self, name: str, ids: Array, what: str, rewritten: Mapping[int, str]) -> Floats:
+        column = self.table[name]
+        if column.dtype.kind in "biuf":
+            narrow = str(column.dtype).lower() == "float32"
+            numbers = widen(column.to_numpy(np.float32 if narrow else float, na_value=np.nan))
+            numbers[list(rewritten)] = np.nan  # a number is rewritten only as a blank
+            return numbers
+        text = self.texts(self.headings.index(name))
+        text[list(rewritten)] = list(rewritten.values())
+        text[text == "True"] = "1"
+        text[text == "False"] = "0"
         codes, texts = pd.factorize(text)
-        read, values = NumberReader(texts, lambda: "."), np.zeros(len(texts))
+        read = NumberReader(texts, lambda: ".")
+        values = np.zeros(len(texts))
         faults: dict[int, ValueError] = {}
         for code, cell in enumerate(texts):
             try:
@@ -166,3 +226,7 @@ def as_labels(given: Sequence[Any] | Array, name: str, ids: Array, what: str = "
         if (np.abs(numbers) < exact).all() and not (numbers % 1).any():
             return np.asarray(numbers, np.int64)
     return np.array([str(item).strip() for item in column.tolist()], object)
+
+
+def _hashable(item: object) -> object:
+    return str(item) if isinstance(item, list | dict | np.ndarray) else item

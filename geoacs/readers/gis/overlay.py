@@ -1,21 +1,34 @@
 """A value for each unit, from the frame's own source, a table of units or a raster."""
 
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from geoacs import limits
 from geoacs._arrays import Array, Floats, Ints
 from geoacs.errors import InputError
 from geoacs.frames import Cells, Frame
-from geoacs.readers.gis.raster import Raster, looks_like_nodata, widen
-from geoacs.readers.gis.sources import as_numbers, names_a_file, open_source, split, typed
+from geoacs.readers.coordinates import note_systems, reproject_xy
+from geoacs.readers.gis.raster import Raster, widen
+from geoacs.readers.gis.sources import (
+    as_numbers,
+    names_a_file,
+    open_book,
+    open_source,
+    split,
+    typed,
+)
 from geoacs.readers.gis.units import UnitSource, nodata_value, values_of
+from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables.book import Book
 from geoacs.readers.tables.headers import CELL, LONLAT, WKT, XY
-from geoacs.readers.tables.places import is_table, locate_rows, texts
+from geoacs.readers.tables.numbers import is_figure, suspect_codes
+from geoacs.readers.tables.places import coordinate_way, is_table, locate_rows, row_places, texts
+from geoacs.readers.tables.table import Table
 from geoacs.wording import listing
 
 _TAGGED_0 = "is tagged with nodata 0. If 0 is a real value or class, give --nodata none."
@@ -34,10 +47,12 @@ USUAL = {
 
 
 def read_numbers(given: Any, option: str, site: UnitSource) -> Floats:
-    """`given` is a field, a band, a raster or an array. Gaps are refused by id."""
-    if is_field(given, site):
+    """A further variable, from a field, a band, a table, a raster or an array. Gaps are refused."""
+    own = is_field(given, site)
+    listed = None if own else listed_by_unit(given, option, site, as_numbers=True)
+    if own:
         name, values = f"{site.name}: {given!r}", site.numbers(given, option)
-    elif (listed := listed_by_unit(given, option, site, as_numbers=True)) is not None:
+    elif listed is not None:
         name, values = str(given), listed
     elif isinstance(given, str | PathLike):
         raster = open_source(given, site.options, "raster")
@@ -58,6 +73,7 @@ def is_field(given: Any, site: UnitSource) -> bool:
 
 
 def refuse_gaps(units: Ints, name: str, option: str, site: UnitSource) -> None:
+    """Refuse an input that has no value for these units, if there are any."""
     if len(units):
         ids = listing(site.units.ids(units[:10]).tolist())
         rest = f" and {len(units) - 10:,} more" if len(units) > 10 else ""
@@ -85,7 +101,7 @@ def at_units(raster: Raster, option: str, site: UnitSource) -> Floats:
         )
     else:
         values = _at_centres(raster, band, option, site)
-    for value in filter(looks_like_nodata, (np.fmin.reduce(values), np.fmax.reduce(values))):
+    for value in suspect_codes(values):
         site.options.note(
             f"{raster.name} holds {value:.10g}, a suspect value that often means no data. It is "
             "taken as real."
@@ -94,6 +110,7 @@ def at_units(raster: Raster, option: str, site: UnitSource) -> Floats:
 
 
 def centres(site: UnitSource, units: Ints, option: str) -> Floats:
+    """A point inside each of these units. Units with no place on a map are refused."""
     xy = site.units.centres(units)
     if np.isnan(xy).any():
         raise InputError(f"The units of {site.name} have no place on a map. Give {option} a field.")
@@ -101,6 +118,7 @@ def centres(site: UnitSource, units: Ints, option: str) -> Floats:
 
 
 def chunks(site: UnitSource, option: str) -> list[Ints]:
+    """All the units, in parts that are small enough to have a shape made for each."""
     size = site.units.size
     limits.check(size, limits.CELLS_IN_MEMORY, f"units to lay {option} over", "Use larger cells.")
     return np.array_split(np.arange(size), size // _CHUNK + 1)
@@ -116,12 +134,10 @@ def _same_grid(raster: Raster, cells: Cells) -> bool:
 
 
 def _at_centres(raster: Raster, band: int, option: str, site: UnitSource) -> Floats:
-    transformer = site.options.projector(raster.name, raster.crs, site.units.crs)
+    note_systems(raster.name, raster.crs, site.units.crs, site.options)
 
     def look_up(xy: Floats) -> Floats:
-        x, y = xy.T
-        if transformer:
-            x, y = map(np.array, transformer.transform(x.tolist(), y.tolist(), direction="INVERSE"))
+        x, y = reproject_xy(xy, site.units.crs, raster, raster.name).T
         with np.errstate(invalid="ignore"):
             place = np.nan_to_num(raster.cell_at(x, y), nan=-1).clip(-1, 2**40)
         rows, columns = np.floor(place + 1e-6).astype(np.int64)
@@ -147,50 +163,98 @@ def _at_centres(raster: Raster, band: int, option: str, site: UnitSource) -> Flo
         found = np.full(fair.shape, np.nan)
         found[fair] = look_up(tried[fair])
         values[gaps] = found[np.arange(len(gaps)), np.isnan(found).argmin(axis=1)]
-        site.options.note(
-            f"{raster.name} has no data at the centre of {len(gaps):,} units, which take the "
-            "nearest value."
-        )
+        filled = np.count_nonzero(~np.isnan(values[gaps]))
+        if filled:
+            site.options.note(
+                f"{raster.name} has no data at the centre of {filled:,} units, which take the "
+                "nearest value."
+            )
     return values
 
 
 def listed_by_unit(
-    given: Any, option: str, site: UnitSource, as_numbers: bool = False
+    given: Any, option: str, site: UnitSource, as_numbers: bool = False, or_points: bool = False
 ) -> Array | None:
-    """Each unit's cell in ``TABLE:COLUMN``, missing if it has no row. None for other sources."""
-    if not isinstance(given, str | PathLike):
+    """Read ``TABLE:COLUMN``, where the table has a row for each unit.
+
+    Parameters
+    ----------
+    given : object
+    option : str
+        The flag that it was given to.
+    site : UnitSource
+    as_numbers : bool
+        Whether the column is one of numbers, and not of names.
+    or_points : bool
+        Whether a table of coordinates may instead be one of sightings.
+
+    Returns
+    -------
+    array or None
+        Each unit's cell, missing if it has no row. None if `given` is not such a table.
+    """
+    if not isinstance(given, str | PathLike) or not is_table(split(given)[0]):
         return None
     path, part = split(given)
-    if not is_table(path):
-        return None
-    sheet, _, heading = part.rpartition(":")
-    book = Book(f"{path}:{sheet}" if sheet else path, site.options.encoding)
-    if any(page.name.casefold() == part.casefold() for page in book.pages if part):
-        book, heading = Book(f"{path}:{part}"), ""
+    name, heading = table_and_column(path, part, site.options)
+    book = open_book(name, site.options.changed(where=()))
     table = book.table([("unit_id",), CELL, LONLAT, XY], [heading] if heading else [])
     if table is None or table.has(WKT):
         return None
-    placing = {table.find(name) for name in ("unit_id", *CELL, *LONLAT, *XY)}
-    spare = [name for i, name in enumerate(table.headings) if name and i not in placing]
-    usual = [name for name in (*USUAL.get(option, ()), "value") if table.has(name)]
-    if not spare:
-        raise InputError(f"{path} only lists units. Add a column for {option}.")
-    if not (heading or usual or len(spare) == 1):
-        raise InputError(f"Give {option} {path}:COLUMN, with one of: {listing(spare)}.")
-    column = table.column(heading or (usual or spare)[0])
-    cells = table.numbers(column) if as_numbers else typed(texts(table, column))
-
+    may_be_points = or_points and (table.has(*LONLAT) or table.has(*XY)) and not table.has(*CELL)
+    may_be_points &= "unit_id" not in map(str.lower, table.headings)
+    if may_be_points and site.units.size > 2 * len(table):
+        return None
+    column = _listed_column(table, heading, option, required=not may_be_points)
+    if column is None:
+        return None
     units = locate_rows(table, Frame(site.units), strays=True)
     listed = np.flatnonzero(units >= 0)
+    cells = table.numbers(column) if as_numbers else typed(texts(table, column))
     found = np.full(site.units.size, np.nan if as_numbers else None)
     found[units[listed]] = cells[listed]
-    for i in listed[found[units[listed]] != cells[listed]].tolist():
-        if cells[i] == cells[i]:  # not NaN
-            table.fault(i, "a later row gives this unit something else; give each unit one row")
+    differing = listed[(found[units[listed]] != cells[listed]) & pd.notna(cells[listed])]
+    covered = len(np.unique(units[listed]))
+    # A list of units covers them all or, if it has gaps, gives each one row at its centre.
+    if may_be_points and covered < site.units.size:
+        xy, _ = row_places(table, site.units, coordinate_way(table, site.units.crs is not None))
+        apart = np.hypot(*(xy[listed] - site.units.centres(units[listed])).T)
+        widths = np.sqrt(shapely.area(site.units.geometry(units[listed])))
+        if not len(listed) or covered < len(listed) or (apart > widths / 10).any():
+            return None
+    if may_be_points and len(differing):
+        return None
+    for i in differing.tolist():
+        table.fault(i, "a later row gives this unit something else; give each unit one row")
     table.check()
-    site.options.notes += book.notes
+    site.options.notes.extend(book.notes)
     site.options.note(f"{option} is the column {table.headings[column]!r} of {path}.")
     if len(listed) < len(units):
         strays = listing(np.array(table.row_numbers)[units < 0])
         site.options.note(f"{path}: row {strays} is for no unit of the frame, and was not used.")
     return found
+
+
+def table_and_column(path: Path, part: str, options: ReadOptions) -> tuple[str, str | None]:
+    """``FILE`` or ``FILE:WORKSHEET``, and the column that the rest of `part` names, if any."""
+    worksheet, _, heading = part.rpartition(":")
+    if part and path.suffix.lower() in (".xlsx", ".xlsm", ".ods"):
+        pages = Book(path, options).pages
+        if any(page.name.casefold() == part.casefold() for page in pages):
+            worksheet, heading = part, ""
+    return f"{path}:{worksheet}" if worksheet else str(path), heading or None
+
+
+def _listed_column(table: Table, heading: str | None, option: str, required: bool) -> int | None:
+    placing = {table.find(name) for name in ("unit_id", *CELL, *LONLAT, *XY)}
+    spare = [name for i, name in enumerate(table.headings) if name and i not in placing]
+    usual = [name for name in (*USUAL.get(option, ()), "value") if table.has(name)]
+    if spare and (heading or usual):
+        return table.column(heading or usual[0])
+    if len(spare) == 1 and (required or any(map(is_figure, table.cells(table.column(spare[0]))))):
+        return table.column(spare[0])
+    if not required:
+        return None
+    if not spare:
+        raise InputError(f"{table.path} only lists units. Add a column for {option}.")
+    raise InputError(f"Give {option} {table.path}:COLUMN, with one of: {listing(spare)}.")

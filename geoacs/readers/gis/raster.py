@@ -11,27 +11,46 @@ from geoacs import limits
 from geoacs._arrays import Array, Floats, Ints
 from geoacs.errors import InputError
 from geoacs.frames.cells import Cells, Transform
+from geoacs.readers.long_tables import PopulationValues
 from geoacs.wording import listing
 
 Window = tuple[slice, slice]
 
 _STRIP_CELLS = 1_000_000
 _TILE = 256
-_SENTINELS = {-999999, -99999, -32768, -32767, -9999, -999, -99, 9999, 32767, 65535, 99999}
 
 
 class Raster(ABC):
-    """Bands count from 0 here and from 1 for users.
+    """A grid of one band or more. Bands count from 0 here, and from 1 for users.
 
-    `band` is the one that ``FILE:BAND`` named, or the only one. `placed` is False for a bare
-    matrix, which has no place on a map. `nodata` is the value that stands for outside, as do the
-    `tags` that the file gives its bands. `texts`
-    are a table's columns of names.
+    Attributes
+    ----------
+    name : str
+        What messages call it.
+    shape : (int, int)
+        Rows and columns.
+    transform : tuple of float
+        As `Cells` has it. `flipped` says whether the file's rows and its columns run the other way.
+    crs : pyproj.CRS or None
+    placed : bool
+        False for a bare matrix, which has no place on a map.
+    names : list of str
+        Of each band; "" where it has none.
+    band : int or None
+        The one that ``FILE:BAND`` named, or the only one.
+    nodata : float or None
+        The user's value for outside. With `use_tags`, each band's own in `tags` means that too.
+    categories : dict of int to str
+        The names of its classes, where the .npz of the plugin gives them.
+    texts, row_numbers, values
+        For a table of cells: its columns of names, each cell's row, and a population's values.
     """
 
     band: int | None = None
     nodata: float | None = None
     use_tags = True
+    row_numbers: Array | None = None
+    values: PopulationValues | None = None
 
     def __init__(
         self,
@@ -50,6 +69,7 @@ class Raster(ABC):
         self.crs: CRS | None = None
         self.tags: Sequence[float | None] = [None] * len(names)
         self.texts: dict[str, Array] = {}
+        self.categories: dict[int, str] = {}
         self.placed = transform is not None
         self.band = 0 if len(names) == 1 else None
         a, b, c, d, e, f = map(float, transform or (1, 0, 0, 0, -1, shape[0]))
@@ -84,6 +104,10 @@ class Raster(ABC):
         down, across = (-1 if flip else 1 for flip in self.flipped)
         for values in self._stored(band, map(stored, windows), exact):
             yield values[::down, ::across]
+
+    def category_names(self, band: int) -> dict[int, str]:
+        """The names that the raster gives to the values of a band."""
+        return self.categories
 
     def at(self, band: int, rows: Ints, columns: Ints) -> Floats:
         """The values of these cells, read a tile at a time. NaN beyond the raster."""
@@ -192,11 +216,6 @@ def widen(values: Array) -> Floats:
             best = np.where(short.astype(np.float32) == given, short, best)
         wide[rough] = best
     return wide
-
-
-def looks_like_nodata(value: float) -> bool:
-    """Whether the least or greatest value of a layer is one that programs write for gaps."""
-    return bool(value in _SENTINELS or abs(value) >= 2**31 - 1)
 
 
 def _span(indexes: Ints) -> slice:

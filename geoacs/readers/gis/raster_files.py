@@ -1,23 +1,27 @@
 """Raster files: whatever rasterio opens, ASCII grids, and the .npz that the plugin writes."""
 
+import json
 import math
 import re
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree  # nosec B405 # it only parses what GDAL has just written
 
 import numpy as np
+import pyogrio
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from geoacs import limits
 from geoacs._arrays import Floats
 from geoacs.errors import InputError
+from geoacs.readers.coordinates import settle_raster_system
 from geoacs.readers.gis.raster import ArrayRaster, Raster, Window, widen
 from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables.delimited import decode
@@ -86,6 +90,26 @@ class FileRaster(Raster):
                 values[outside] = np.nan
                 yield values
 
+    def category_names(self, band: int) -> dict[int, str]:
+        """From its list of categories, its attribute table, or netCDF's flags."""
+        with _opened(self.address, self.name) as file:
+            import rasterio.shutil
+
+            tags = file.tags(band + 1)
+            # rasterio has no call for these, but GDAL writes them into a virtual copy.
+            with rasterio.MemoryFile(ext=".vrt") as virtual:
+                rasterio.shutil.copy(file, virtual.name, driver="VRT")
+                described = ElementTree.fromstring(virtual.read())  # nosec B314
+        element = described.findall("VRTRasterBand")[band]
+        listed = [category.text for category in element.iterfind("CategoryNames/Category")]
+        flags = re.findall(r"-?\d+(?:\.\d*)?", tags.get("flag_values", ""))
+        meanings = tags.get("flag_meanings", "").split()
+        return (
+            {value: name for value, name in enumerate(listed) if name}
+            or _names_in_table(_attribute_table(element, Path(self.address + ".vat.dbf")))
+            or {int(float(value)): name for value, name in zip(flags, meanings, strict=False)}
+        )
+
 
 def open_raster(path: Path, part: str, options: ReadOptions, zipped: str = "") -> Raster:
     """`part` is a band, or one of the rasters in a container such as netCDF, or both.
@@ -120,7 +144,11 @@ def open_ascii(path: Path, part: str, options: ReadOptions, whole: bool) -> Rast
 
 
 def open_npz(path: Path, part: str, options: ReadOptions) -> Raster:
-    """Arrays ``bands`` (NaN for nodata), ``transform``, ``crs`` (WKT) and optionally ``names``."""
+    """Open the arrays that the plugin writes where rasterio is missing.
+
+    They are ``bands`` (NaN for nodata), ``transform``, ``crs`` (WKT), and optionally ``names`` and
+    ``categories`` (JSON, from each value to its name).
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             cells = sum(entry.file_size for entry in archive.infolist()) // 8
@@ -129,6 +157,7 @@ def open_npz(path: Path, part: str, options: ReadOptions) -> Raster:
             bands, transform = file["bands"], file["transform"].tolist()
             wkt = str(file["crs"].item()) if "crs" in file else ""
             names = [str(name) for name in file["names"]] if "names" in file else []
+            categories = json.loads(file["categories"].item()) if "categories" in file else {}
         if bands.dtype.kind not in "biuf" or not bands.size:
             raise ValueError("bands must hold numbers")
         if bands.ndim != 3 or len(names) not in (0, len(bands)):
@@ -136,6 +165,7 @@ def open_npz(path: Path, part: str, options: ReadOptions) -> Raster:
         # GDAL gives this transform to a raster that has none.
         unplaced = transform == [1, 0, 0, 0, 1, 0] and not wkt
         raster = ArrayRaster(str(path), bands, None if unplaced else transform, names)
+        raster.categories = {int(value): str(name) for value, name in dict(categories).items()}
     except InputError:
         raise
     except (
@@ -164,6 +194,35 @@ def _check_whole(path: Path, file: Any) -> None:
             raise InputError(f"{path} is cut short. Save or copy it again.")
 
 
+def _attribute_table(band: ElementTree.Element, esri_file: Path) -> dict[str, list[Any]]:
+    """The columns of a raster's attribute table: GDAL's own, or else that of ArcGIS."""
+    headings = [
+        name.text or "" for name in band.iterfind("GDALRasterAttributeTable/FieldDefn/Name")
+    ]
+    rows = [[cell.text for cell in row] for row in band.iterfind("GDALRasterAttributeTable/Row")]
+    if rows:
+        return dict(zip(headings, map(list, zip(*rows, strict=False)), strict=False))
+    if esri_file.is_file():
+        with suppress(pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError):
+            return dict(pyogrio.read_dataframe(esri_file).to_dict("list"))
+    return {}
+
+
+def _names_in_table(columns: dict[str, list[Any]]) -> dict[int, str]:
+    worded = [
+        heading
+        for heading, cells in columns.items()
+        if any(isinstance(cell, str) and cell and not _NUMBER.fullmatch(cell) for cell in cells)
+    ]
+    if not worded:
+        return {}
+    likely = [heading for heading in worded if re.search("name|class|label", heading.lower())]
+    names = columns[(likely or worded)[0]]
+    values = next((columns[key] for key in columns if key.lower() == "value"), range(len(names)))
+    pairs = zip(values, names, strict=True)
+    return {int(float(value)): name for value, name in pairs if name and isinstance(name, str)}
+
+
 def _finish(raster: Raster, wkt: str, part: str, options: ReadOptions) -> Raster:
     try:
         stated = CRS.from_user_input(wkt) if wkt else None
@@ -171,7 +230,7 @@ def _finish(raster: Raster, wkt: str, part: str, options: ReadOptions) -> Raster
         options.note(f"The coordinate system of {raster.name} could not be understood.")
         stated = None
     if raster.placed:
-        raster.crs = options.settle_crs(raster.name, stated, raster.bounds)
+        raster.crs = settle_raster_system(raster.name, stated, raster.bounds, options)
     if part:
         raster.band = raster.need_band(part, "FILE:BAND")
     return raster

@@ -1,6 +1,12 @@
 # FORWARD
 # ruff: noqa
+from typing import Any
+
+from geoacs.readers.coordinates import _moved
 from geoacs.readers.options import ReadOptions
-from geoacs.readers.options import project as project
 
 Reading = ReadOptions
+
+
+def project(shapes: Any, transformer: Any) -> Any:
+    return _moved(shapes, transformer)

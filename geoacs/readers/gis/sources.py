@@ -3,8 +3,7 @@
 import re
 import reprlib
 import tempfile
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -17,34 +16,24 @@ import shapely
 from geoacs.errors import InputError
 from geoacs.frames import Frame, Population
 from geoacs.frames.ids import whole_number
+from geoacs.readers import long_tables
+from geoacs.readers.coordinates import Mapped
 from geoacs.readers.gis import archives, raster_files, vector_files
 from geoacs.readers.gis.layer import Layer
 from geoacs.readers.gis.raster import ArrayRaster, Raster
+from geoacs.readers.long_tables import Columns as Columns
 from geoacs.readers.options import ReadOptions
+from geoacs.readers.rows import select_rows
 from geoacs.readers.tables.book import Book
-from geoacs.readers.tables.places import is_ascii_grid, is_table, read_places
+from geoacs.readers.tables.places import TableOfCells, is_ascii_grid, is_table, read_places
 
 AREA_KEY = "geoacs_study_area"  # in the attrs of a GeoDataFrame, as hexadecimal WKB
 
 _RASTERS = {".tif", ".tiff", ".asc", ".img", ".nc", ".png", ".jpg", ".jp2", ".bil", ".grd", ".xyz"}
-_PLACED = {"units", "points", "boundary"}  # the inputs that --coordinates is about
+_PLACED = {"units", "points", "boundary"}  # the inputs that --coordinates is surely about
+# What the rows of each input are to --where. It leaves the other inputs alone.
+_ROLES = {"units": "units", "boundary": "boundary", "points": "points", "map": "points"}
 _COMPANIONS = {".dbf", ".shx", ".prj", ".cpg"}
-
-
-@dataclass(frozen=True)
-class Columns:
-    """What is wanted of a source. A table has to know, since it does not state its types."""
-
-    need_values: bool = False
-    value: str | None = None
-    numeric: tuple[str, ...] = ()
-    labels: tuple[str, ...] = ()
-
-    def also(self, numeric: Iterable[object], labels: Iterable[object]) -> "Columns":
-        """With those of these options that could be the names of columns."""
-        numeric = (*self.numeric, *(name for name in numeric if isinstance(name, str)))
-        labels = (*self.labels, *(name for name in labels if isinstance(name, str)))
-        return replace(self, numeric=numeric, labels=labels)
 
 
 def split(source: str | PathLike[str]) -> tuple[Path, str]:
@@ -61,6 +50,15 @@ def split(source: str | PathLike[str]) -> tuple[Path, str]:
     raise InputError(f"{text}: there is no such file. Check the name and the folder.")
 
 
+def is_there(source: str) -> bool:
+    """Whether the file of ``FILE`` or ``FILE:LAYER`` exists."""
+    try:
+        split(source)
+    except InputError:
+        return False
+    return True
+
+
 def names_a_file(text: str | PathLike[str]) -> bool:
     """Whether this is meant as a file and not as a field, even if the file is missing."""
     try:
@@ -70,17 +68,74 @@ def names_a_file(text: str | PathLike[str]) -> bool:
 
 
 def open_source(
-    source: Any, options: ReadOptions, want: str = "units", columns: Columns | None = None
+    source: Any,
+    options: ReadOptions,
+    want: str = "units",
+    columns: Columns | None = None,
+    frame: Mapped | None = None,
 ) -> Raster | Layer:
-    """`want` picks among a file's layers: units, boundary, exclusion, points, zones or raster."""
+    """Open whatever a user names or passes, and settle its coordinate system.
+
+    Parameters
+    ----------
+    source : path, GeoDataFrame, GeoSeries, shapely geometry or array
+        A path may go on with ``:LAYER``, ``:BAND`` or, for zones and maps, ``:FIELD``.
+    options : ReadOptions
+    want : {"units", "boundary", "exclusion", "line", "points", "zones", "map", "raster"}
+        What it is wanted as, which picks among a file's layers.
+    columns : Columns, optional
+        What is wanted of its fields.
+    frame : Units or Extent, optional
+        What it is to be laid over, which guides any guess at its coordinate system.
+
+    Returns
+    -------
+    Raster or Layer
+        In its own coordinates. A layer has only the rows that ``--where`` takes.
+    """
+    if want not in _ROLES:
+        options = options.changed(where=())
     if isinstance(source, str | PathLike):
-        return _open_file(*split(source), options, want, columns or Columns(True))
-    shapes = source if isinstance(source, list | tuple) and source else [source]
-    if all(isinstance(shape, shapely.Geometry) for shape in shapes):
-        source = gpd.GeoSeries(list(shapes))
-    if isinstance(source, gpd.GeoSeries):
-        source = gpd.GeoDataFrame(geometry=source)
-    return _in_memory(source, options)
+        found = _open_file(*split(source), options, want, columns or Columns())
+    else:
+        found = _in_memory(source, options)
+    if isinstance(found, Raster):
+        return found
+    if found.row_word == "feature":  # a table's rows were seen to as it was read
+        if options.where:
+            found = found.rows(np.flatnonzero(select_rows(found, _ROLES[want])))
+        if columns is not None and columns.need_values and long_tables.has_flags(found):
+            found = _combined(found, columns)
+    return found.settled(frame)
+
+
+def _combined(layer: Layer, columns: Columns) -> Layer:
+    """A population's layer with one feature for each unit, and its flags honoured."""
+    options = layer.options
+    if columns.value and (not options.split or layer.find(columns.value)):
+        field: str | None = layer.need(columns.value, "--value")
+    else:
+        usual = [name for name in map(layer.find, ("count", "value", "result")) if name]
+        if len(usual) != 1 and (usual or not (options.split or options.sum_rows)):
+            return layer  # which is then asked to name its field of values
+        field = usual[0] if usual else None
+        options.note(
+            f"{layer.name}: the values are taken from {field!r}."
+            if field
+            else f"{layer.name} has no field of counts, so each feature counts as one."
+        )
+    column = None if field is None else layer.headings.index(field)
+    keys = np.arange(len(layer))
+    if shapely.is_geometry(layer.shapes).all():
+        keys = pd.factorize(shapely.to_wkb(layer.shapes))[0]
+    fields = {name: layer.find(name) for name in columns.variables}
+    further = {name: layer.headings.index(found) for name, found in fields.items() if found}
+    name = columns.value if columns.value and not layer.find(columns.value) else field or "value"
+    row_values = long_tables.read_values(layer, column, note_codes=False)
+    values = long_tables.population_values(layer, keys, row_values, name, further)
+    if options.split:
+        long_tables.check_main_variable(layer, values, columns)
+    return replace(layer.rows(values.first_rows), values=values)
 
 
 def _open_file(
@@ -109,15 +164,20 @@ def _open_file(
         return raster_files.open_raster(path, part, options)
     if is_table(path) or suffix == ".xls":
         return _open_table(f"{path}:{part}" if part else str(path), options, want, columns)
-    if text := vector_files.recoded_xml(path, options):
+    text = vector_files.recoded_xml(path, options)
+    if text:
         with tempfile.TemporaryDirectory() as scratch:
-            (copy := Path(scratch, path.name)).write_bytes(text)
+            copy = Path(scratch, path.name)
+            copy.write_bytes(text)
             with options.naming(copy, str(path)):
                 return _open_file(copy, part, options, want, columns).renamed(str(copy), str(path))
-    if text := vector_files.geojson(path, options):
+    text = vector_files.geojson(path, options)
+    if text:
         return vector_files.open_geojson(path, text, part, options, want)
     layers = vector_files.list_layers(path)
-    if layers and (part.partition(":")[0] in layers or (want != "raster" and not part)):
+    if layers and (
+        part.partition(":")[0] in layers or (want not in ("raster", "map") and not part)
+    ):
         return vector_files.open_layer(path, part, layers, options, want)
     try:
         return raster_files.open_raster(path, part, options)
@@ -136,22 +196,30 @@ def _start(path: Path) -> bytes:
 
 
 def _open_table(name: str, options: ReadOptions, want: str, columns: Columns) -> Raster | Layer:
-    book = Book(name, options.encoding, options.coordinates if want in _PLACED else None)
-    found = read_places(
-        book, points=want in ("points", "boundary"), **vars(columns), crs=options.crs
-    )
-    options.notes += book.notes
-    if not isinstance(found, dict):
-        fields = found.columns.drop(found.active_geometry_name)
-        columns_read = {field: typed(found[field].to_numpy()) for field in fields}
-        layer = Layer.from_table(found.assign(**columns_read), name, options)
-        return replace(layer, row_numbers=found.index.to_numpy())
-    bands = {columns.value or "value": found.pop("value")}
-    bands |= {key: grid for key, grid in found.items() if grid.dtype != object}
+    book = open_book(name, options, named_coordinates=want in _PLACED)
+    found = read_places(book, columns, _ROLES.get(want, "units"))
+    options.notes.extend(book.notes)
+    if not isinstance(found, TableOfCells):
+        fields = pd.DataFrame({key: typed(found.fields[key].to_numpy()) for key in found.fields})
+        fields = fields.reindex(range(len(found.shapes)))
+        layer = Layer(name, fields, found.shapes, None, options, found.row_numbers, "row")
+        return replace(layer, in_degrees=found.in_degrees, values=found.values)
+    bands = {columns.value or "value": found.band}
+    bands |= {key: grid for key, grid in found.others.items() if grid.dtype != object}
     raster = ArrayRaster(name, np.array(list(bands.values())), None, list(bands))
     raster.band = 0
-    raster.texts = {key: typed(grid) for key, grid in found.items() if grid.dtype == object}
+    raster.texts = {key: typed(grid) for key, grid in found.others.items() if grid.dtype == object}
+    raster.row_numbers = found.row_numbers
+    raster.values = found.values
     return raster
+
+
+def open_book(name: str, options: ReadOptions, named_coordinates: bool = False) -> Book:
+    """A second input's table. ``--coordinates`` applies if it has those headings, or has to."""
+    book = Book(name, options)
+    if not named_coordinates and not book.has_named_coordinates():
+        book.options = book.options.changed(coordinates=())
+    return book
 
 
 def typed(column: Any) -> Any:
@@ -165,6 +233,11 @@ def typed(column: Any) -> Any:
 
 
 def _in_memory(source: Any, options: ReadOptions) -> Raster | Layer:
+    shapes = source if isinstance(source, list | tuple) and source else [source]
+    if all(isinstance(shape, shapely.Geometry) for shape in shapes):
+        source = gpd.GeoSeries(list(shapes))
+    if isinstance(source, gpd.GeoSeries):
+        source = gpd.GeoDataFrame(geometry=source)
     if isinstance(source, gpd.GeoDataFrame):
         layer = Layer.from_table(source, "The GeoDataFrame", options)
         return replace(layer, study_area=shapely.from_wkb(source.attrs.get(AREA_KEY)))

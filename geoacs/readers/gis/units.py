@@ -12,24 +12,38 @@ from scipy import sparse
 from geoacs import limits
 from geoacs._arrays import Array, Floats, Ints
 from geoacs.errors import InputError
-from geoacs.frames import Cells, Features, Units, Values
+from geoacs.frames import Cells, Features, Frame, Units, Values
 from geoacs.frames.cells import Mask
 from geoacs.frames.features import cells_around
 from geoacs.readers.gis import polygons
 from geoacs.readers.gis.exclusion import Exclusion
 from geoacs.readers.gis.layer import Layer
-from geoacs.readers.gis.raster import BandValues, Raster, looks_like_nodata, strips
+from geoacs.readers.gis.raster import BandValues, Raster, strips
 from geoacs.readers.gis.raster_files import FileRaster
 from geoacs.readers.gis.sources import Columns
+from geoacs.readers.long_tables import PopulationValues
 from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables import headers
+from geoacs.readers.tables.numbers import looks_like_nodata, suspect_codes
 from geoacs.wording import listing
 
 _KEPT_IN_MEMORY = 4_000_000  # cells; the values of a larger raster stay on disk
 
 
 class UnitSource:
-    """Bare units, with no fields. `links` are the source's own, if it is a graph."""
+    """The units of a frame, with whatever their source holds for each: here, nothing.
+
+    Attributes
+    ----------
+    name : str
+        What messages call the source.
+    units : Units
+    options : ReadOptions
+    study_area : shapely.Geometry or None
+        The ground that counts, where that is not just the units.
+    links : scipy.sparse.csr_array or None
+        The source's own neighbours, if it is a graph.
+    """
 
     links: sparse.csr_array | None = None
 
@@ -40,25 +54,44 @@ class UnitSource:
         options: ReadOptions,
         study_area: shapely.Geometry | None = None,
     ) -> None:
-        self.name, self.units, self.options, self.study_area = name, units, options, study_area
+        self.name = name
+        self.units = units
+        self.options = options
+        self.study_area = study_area
 
     @property
     def reading(self) -> ReadOptions:  # FORWARD
         return self.options
 
     def fields(self, units: Ints) -> pd.DataFrame:
-        """All that the source's own table holds for these units."""
-        return pd.DataFrame()
+        """All that the source holds for these units."""
+        return pd.DataFrame(self.units.fields(units))
 
     def has(self, field: object) -> bool:
-        return False
+        """Whether the source has a field or a band of this name."""
+        return field in self.units.fields(np.zeros(1, np.int64))
 
     def values(self, field: object) -> tuple[str, Values]:
         """The name and values of the main variable."""
         return str(field), self.numbers(field, "--value")
 
-    def numbers(self, field: object, option: str) -> Floats:
-        """A number for each unit, from a field or a band."""
+    def combined_rows(self) -> tuple[PopulationValues, Ints] | None:
+        """If the source's rows were combined, their values and each unit's place among them."""
+        return None
+
+    @property
+    def was_laid_along(self) -> bool:
+        """Whether it is a grid of geoacs's with stations and offsets, but is read as polygons."""
+        return False
+
+    def column(self, field: object, option: str) -> Array:
+        """A field or a band as it stands, gaps and all."""
+        return self.labels(field, option)
+
+    def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
+        """A number for each unit, from a field or a band. With `gaps`, some may be NaN."""
+        if self.has(field):
+            return self.units.fields(np.arange(self.units.size))[str(field)]
         raise InputError(
             f"The cells laid over {self.name} have no field {field!r}. Give {option} a file."
         )
@@ -77,6 +110,28 @@ class UnitSource:
         return given
 
 
+class FrameUnits(UnitSource):
+    """The units of a frame that has been read already, with the fields that it keeps."""
+
+    def __init__(self, frame: Frame, options: ReadOptions) -> None:
+        super().__init__("the survey", frame.units, options, frame.study_area)
+        self._frame = frame
+
+    def has(self, field: object) -> bool:
+        return field in self._frame.fields(np.zeros(1, np.int64))
+
+    def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
+        values = self.labels(field, option)
+        if values.dtype == object:
+            raise InputError(f"The field {field!r} holds names. Give {option} one of numbers.")
+        return values.astype(float)
+
+    def labels(self, field: object, option: str) -> Array:
+        if not self.has(field):
+            raise InputError(f"The survey has no field {field!r}. Give {option} a file.")
+        return self._frame.fields(self._frame.every_unit(option))[str(field)]
+
+
 class LayerUnits(UnitSource):
     """Unit ``i`` is feature ``order[i]`` of the layer.
 
@@ -85,7 +140,9 @@ class LayerUnits(UnitSource):
     """
 
     def __init__(self, layer: Layer, ids: Array, in_place: bool = False) -> None:
-        self.layer, self.ids, self._given = layer, ids, np.ones(len(ids), bool)
+        self.layer = layer
+        self.ids = ids
+        self._given = np.ones(len(ids), bool)
         self.order = np.arange(len(ids)) if in_place else np.argsort(ids, kind="stable")
         units = Features(ids[self.order], layer.shapes[self.order], layer.crs)
         super().__init__(layer.name, units, layer.options, _covered(layer))
@@ -130,6 +187,12 @@ class LayerUnits(UnitSource):
         return self.layer.find(field) is not None
 
     def values(self, field: object) -> tuple[str, Values]:
+        combined = self.layer.values
+        if combined is not None:
+            places = np.searchsorted(combined.row_numbers, self.layer.row_numbers)
+            table = pd.DataFrame({combined.name: combined.main.numbers[places]})
+            values = self._checked(replace(self.layer, table=table), combined.name, "--value")
+            return combined.name, values
         if field is None:
             usual = [name for name in map(self.layer.find, ("count", "value")) if name]
             if len(usual) != 1:
@@ -139,9 +202,31 @@ class LayerUnits(UnitSource):
             self.options.note(f"{self.name}: the values are taken from {field!r}.")
         return self.layer.need(field, "--value"), self.numbers(field, "--value")
 
-    def numbers(self, field: object, option: str) -> Floats:
-        values = self.layer.numbers(field, option, self.ids)
-        for value in filter(looks_like_nodata, (values.min(), values.max())):
+    def combined_rows(self) -> tuple[PopulationValues, Ints] | None:
+        combined = self.layer.values
+        if combined is None:
+            return None
+        return combined, np.searchsorted(combined.row_numbers, self.layer.row_numbers[self.order])
+
+    @property
+    def was_laid_along(self) -> bool:
+        ours = self.layer.study_area is not None
+        return ours and {"unit_id", "station", "offset"} <= set(self.layer.headings)
+
+    def column(self, field: object, option: str) -> Array:
+        found = self.layer.table[self.layer.need(field, option)].iloc[self.order]
+        if found.dtype.kind in "iuf":
+            return np.asarray(
+                found.to_numpy(float, na_value=np.nan) if found.hasnans else found.tolist()
+            )
+        return self.layer.texts(self.layer.headings.index(found.name))[self.order]
+
+    def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
+        return self._checked(self.layer, field, option, gaps)
+
+    def _checked(self, layer: Layer, field: object, option: str, gaps: bool = False) -> Floats:
+        values = layer.numbers(field, option, self.ids, gaps=gaps)
+        for value in suspect_codes(values):
             self.options.note(
                 f"{self.name}: {field!r} is {value:.10g} for unit "
                 f"{listing(self.ids[values == value])}, a suspect value that often means no data. "
@@ -165,10 +250,12 @@ def unit_ids(layer: Layer, id: str | None) -> Array:
     if field is None:
         return positions
     ids = layer.labels(field, "--id", positions, "feature")
-    if repeated := list(dict.fromkeys(ids[pd.Index(ids).duplicated()].tolist())):
+    repeated = list(dict.fromkeys(ids[pd.Index(ids).duplicated()].tolist()))
+    if repeated:
         raise InputError(
             f"{layer.name}: more than one unit has the {field} {listing(repeated)}. Make the ids "
-            "distinct, or name another field with --id."
+            "distinct, or name another field with --id. To add up the rows of a population's "
+            "unit, give --sum-rows or --split."
         )
     return ids
 
@@ -271,10 +358,7 @@ class RasterUnits(UnitSource):
             note(f"The cells of {name} that hold 0 are in the frame. If not, give --nodata 0.")
         for value in dict.fromkeys([low, high]):
             if looks_like_nodata(value) or (value == 255 and file and file.kinds[band] == "uint8"):
-                note(
-                    f"{name} holds {value:.10g}, a suspect value that often means no data. It is "
-                    f"taken as real. To leave such cells out, give --nodata={value:.10g}."
-                )
+                _note_suspect(name, value, options)
         if any(raster.flipped):
             note(f"{name} is stored flipped. Ids count from the top left of the map.")
         if raster.placed:
@@ -291,9 +375,18 @@ class RasterUnits(UnitSource):
         name = self.raster.names[self.band] or "value"
         if math.prod(self.raster.shape) > _KEPT_IN_MEMORY:
             return name, BandValues(self.raster, self.band, self.units)
-        return name, values_of(self.raster, self.band, self.units)
+        values = values_of(self.raster, self.band, self.units)
+        for value in suspect_codes(values):
+            _note_suspect(self.name, value, self.options)
+        return name, values
 
-    def numbers(self, field: object, option: str) -> Floats:
+    def combined_rows(self) -> tuple[PopulationValues, Ints] | None:
+        combined, row_numbers = self.raster.values, self.raster.row_numbers
+        if combined is None or row_numbers is None:
+            return None
+        return combined, np.searchsorted(combined.row_numbers, self.arrange(row_numbers, "--value"))
+
+    def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
         return values_of(self.raster, self.raster.need_band(field, option), self.units)
 
     def labels(self, field: object, option: str) -> Array:
@@ -323,6 +416,13 @@ def nodata_value(given: object) -> float | None:
         return None if str(given).strip().lower() == "none" else float(str(given))
     except ValueError:
         raise InputError(f"--nodata takes a number or none, not {given!r}.") from None
+
+
+def _note_suspect(name: str, value: float, options: ReadOptions) -> None:
+    options.note(
+        f"{name} holds {value:.10g}, a suspect value that often means no data. It is taken as "
+        f"real. To leave such cells out, give --nodata={value:.10g}."
+    )
 
 
 def inside(cells: Cells, rows: slice) -> Array:

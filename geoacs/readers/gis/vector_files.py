@@ -4,8 +4,8 @@ import json
 import re
 import struct
 import warnings
-from collections.abc import Iterable
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,10 +17,12 @@ from pyproj.exceptions import ProjError
 
 from geoacs import limits
 from geoacs.errors import InputError
+from geoacs.files.geopackage import readable
 from geoacs.files.output import for_pyogrio
+from geoacs.readers.coordinates import Extent, reproject
 from geoacs.readers.gis import boundaries, polygons
 from geoacs.readers.gis.layer import Layer
-from geoacs.readers.options import ReadOptions, project
+from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables.delimited import decode
 from geoacs.wording import listing
 
@@ -34,7 +36,8 @@ _FAILURES = (
 )
 NOTES_KEY = "Made by geoacs grid."  # heads the notes in the description of a layer
 LAYOUT_KEY = "Layout: "  # and may follow them
-_OWN = {"units": "units", "boundary": "study_area"}
+_OWN = {"units": "units", "boundary": "study_area", "map": "units", "line": "baseline"}
+_WITH_FIELD = ("zones", "map")  # the inputs whose name may end in :FIELD
 _DRAWINGS = (".kml", ".kmz")  # whose folders are no more than tidiness
 _SURVEY = {"units", "estimates", "log"}
 
@@ -48,7 +51,7 @@ _SHAPEFILE_HEADER = 100
 def list_layers(path: Path) -> dict[str, str | None]:
     """Each layer's kind of geometry. Nothing, if this is no vector file."""
     check_shapefile(path)
-    with for_pyogrio(path) as address, warnings.catch_warnings(action="ignore"):
+    with _address(path) as address, warnings.catch_warnings(action="ignore"):
         try:
             layers = pyogrio.list_layers(address).tolist()
         except _FAILURES:
@@ -59,47 +62,68 @@ def list_layers(path: Path) -> dict[str, str | None]:
 def open_layer(
     path: Path, part: str, layers: dict[str, str | None], options: ReadOptions, want: str
 ) -> Layer:
-    """`part` is ``LAYER``; for zones it may also be ``LAYER:FIELD``, or ``FIELD`` alone."""
+    """Read the layer that `part` names, or the one that suits what is wanted.
+
+    For zones and maps, `part` may also be ``LAYER:FIELD``, or ``FIELD`` alone.
+    """
     named = {name.casefold(): name for name in layers} | {name: name for name in layers}
-    first, _, field = (part, "", "") if part in named or want != "zones" else part.partition(":")
+    first, field = part, ""
+    if part not in named and want in _WITH_FIELD:
+        first, _, field = part.partition(":")
     name = named.get(first) or named.get(first.casefold())
-    drawing = path.suffix.lower() in _DRAWINGS
-    if name is None and part and (want != "zones" or (len(layers) > 1 and not drawing)):
+    suffix = path.suffix.lower()
+    one_layer = len(layers) == 1 or suffix in (*_DRAWINGS, ".gpx") or _OWN.get(want) in layers
+    if name is None and part and not (want in _WITH_FIELD and one_layer):
         raise InputError(f"{path} has no layer {first!r}. Its layers are: {listing(layers, 30)}.")
-    if name is None and path.suffix.lower() == ".gpx":
-        walked = _walks(path, options) if want in ("boundary", "exclusion") else None
-        return walked or _read(path, "waypoints", str(path), options)
-    if drawing:
+    chosen = (field if name else part) or None
+    if name is None and suffix == ".gpx":
+        walked = _walks(path, options) if want in ("boundary", "exclusion", "line") else None
+        return walked or replace(_read(path, "waypoints", str(path), options), chosen=chosen)
+    if suffix in _DRAWINGS:
         layer = _gathered(path, [name] if name else list(layers), options)
         layer = polygons.among(layer) if want in ("units", "zones") else layer
-        return replace(layer, chosen=(field if name else part) or None)
-    if name is None:
-        name, field = _default(path, layers, options, want), part
+        return replace(layer, chosen=chosen)
+    name = name or _default(path, layers, options, want)
     if want == "units" and name == "units" and layers.keys() >= _SURVEY:
         raise InputError(
             f"{path} is a survey, and its layer 'units' holds only the sample. Give the grid or "
             "raster that it was drawn from."
         )
     layer = _read(path, name, f"{path}:{name}" if len(layers) > 1 else str(path), options)
-    if want == "units" and name == "units" and layers.get("study_area"):
-        area = _read(path, "study_area", f"{path}:study_area", options)
+    if want == "units" and name == "units" and layers.get("study_area") and len(layer):
+        area = _read(path, "study_area", f"{path}:study_area", options).settled()
+        units = Extent(layer.settled().crs, shapely.total_bounds(layer.shapes))
         outline = np.array([boundaries.area_of(area)])
-        moved = project(outline, options.projector(area.name, area.crs, layer.crs))
-        layer = replace(layer, study_area=moved[0])
-    return replace(layer, chosen=field or None)
+        layer = replace(
+            layer, study_area=reproject(outline, area.crs, units, area.name, options)[0]
+        )
+    return replace(layer, chosen=chosen)
 
 
 def open_geojson(path: Path, text: bytes, part: str, options: ReadOptions, want: str) -> Layer:
     """The file has one layer, so `part` matters only as the field of zones."""
     layer = _read(path, None, str(path), options, text)
-    return replace(layer, chosen=part.rpartition(":")[2] if want == "zones" else None)
+    return replace(layer, chosen=part.rpartition(":")[2] if want in _WITH_FIELD else None)
 
 
 def read_fields(path: Path, layer: str, name: str, options: ReadOptions) -> Layer:
     """A sound layer's fields alone, which is much quicker."""
-    with for_pyogrio(path) as address:
+    with _address(path) as address:
         table = pyogrio.read_dataframe(address, layer, read_geometry=False, fid_as_index=True)
-    return Layer(name, table.reset_index(), np.full(len(table), None), None, options)
+    return Layer(
+        name,
+        table.reset_index(),
+        np.full(len(table), None),
+        None,
+        options,
+        np.arange(1, len(table) + 1),
+    )
+
+
+@contextmanager
+def _address(path: Path) -> Iterator[Path]:
+    with readable(path) as file, for_pyogrio(file) as address:
+        yield address
 
 
 def _walks(path: Path, options: ReadOptions) -> Layer | None:
@@ -111,7 +135,9 @@ def _walks(path: Path, options: ReadOptions) -> Layer | None:
             if len(rows) > 1:
                 lines.append(shapely.linestrings(shapely.get_coordinates(fixes.shapes[rows])))
     table = pd.DataFrame(index=range(len(lines)))
-    return replace(fixes, table=table, shapes=np.array(lines, object)) if lines else None
+    numbers = np.arange(1, len(lines) + 1)
+    walks = replace(fixes, table=table, shapes=np.array(lines, object), row_numbers=numbers)
+    return walks if lines else None
 
 
 def _gathered(path: Path, names: list[str], options: ReadOptions) -> Layer:
@@ -122,14 +148,15 @@ def _gathered(path: Path, names: list[str], options: ReadOptions) -> Layer:
         options.note(f"{path}: {listing(filled)} are read together. For one alone, give FILE:NAME.")
     first = next(iter(filled.values()))
     table = pd.concat([part.table for part in filled.values()], ignore_index=True)
-    return replace(first, table=table, shapes=np.concatenate([p.shapes for p in filled.values()]))
+    shapes = np.concatenate([part.shapes for part in filled.values()])
+    return replace(first, table=table, shapes=shapes, row_numbers=np.arange(1, len(shapes) + 1))
 
 
 def _default(path: Path, layers: dict[str, str | None], options: ReadOptions, want: str) -> str:
     usual = _OWN.get(want)
     if usual in layers:
         return str(usual)
-    kind = "Point" if want == "points" else "Polygon"
+    kind = {"points": "Point", "line": "LineString", "map": "Point"}.get(want, "Polygon")
     spatial = [name for name, geometry in layers.items() if geometry]
     fitting = [name for name in spatial if kind in str(layers[name])]
     for choices in (list(layers), spatial, fitting):
@@ -146,7 +173,7 @@ def _default(path: Path, layers: dict[str, str | None], options: ReadOptions, wa
 def _read(
     path: Path, layer: str | None, name: str, options: ReadOptions, text: bytes = b""
 ) -> Layer:
-    source = nullcontext(text) if text else for_pyogrio(path)
+    source = nullcontext(text) if text else _address(path)
     try:
         with source as address, warnings.catch_warnings(action="ignore"):
             info = pyogrio.read_info(address, layer, encoding="ISO-8859-1")

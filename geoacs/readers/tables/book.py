@@ -4,15 +4,20 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from geoacs.errors import InputError, as_list, suggestion
+from geoacs.errors import InputError, suggestion
 from geoacs.files.output import StrPath
+from geoacs.readers.options import ReadOptions
+from geoacs.readers.rows import select_rows
 from geoacs.readers.tables import delimited, headers, margins, workbook
 from geoacs.readers.tables.headers import LONLAT, XY
+from geoacs.readers.tables.numbers import gps_fixes
 from geoacs.readers.tables.page import Cell, Page, check_size, is_blank, text_of
-from geoacs.readers.tables.table import IN_ONE_COLUMN, Table
+from geoacs.readers.tables.table import IN_ONE_COLUMN, Table, fix_columns
 from geoacs.wording import listing
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".ods")
@@ -28,44 +33,76 @@ _OTHER_KINDS = {
 }
 
 
-class Book:
-    """A file of text, or a workbook. ``FILE:WORKSHEET`` names one of its worksheets.
+class _Header(NamedTuple):
+    merit: int
+    last_row: int
+    headings: list[Cell]
 
-    `coordinates` are the headings of the two columns that place each row, east first.
+
+class Book:
+    """A file of text, a workbook or a DataFrame, in which a table is to be found.
+
+    Parameters
+    ----------
+    source : path or pandas.DataFrame
+        ``FILE:WORKSHEET`` names one worksheet of a workbook.
+    options : ReadOptions, optional
+
+    Attributes
+    ----------
+    path : pathlib.Path
+    pages : list of Page
+        The worksheets; or the first rows of the text, under each delimiter that may be meant.
+    notes : list of str
+        What was assumed in reading it and its tables. They are not added to those of `options`.
     """
 
     def __init__(
         self,
         source: StrPath | pd.DataFrame,
-        encoding: str | None = None,
-        coordinates: object = None,
+        options: ReadOptions | str | None = None,
+        coordinates: object = None,  # FORWARD
     ) -> None:
         if not isinstance(source, str | PathLike | pd.DataFrame):
             raise InputError(
                 f"A table is a file's name or a DataFrame, not {type(source).__name__}."
             )
-        self.coordinates = coordinate_names(coordinates)
+        if not isinstance(options, ReadOptions):
+            options = ReadOptions(encoding=options, coordinates=coordinates)  # FORWARD
         self.notes: list[str] = []
+        self.options = options.changed(notes=self.notes)
         self._text = ""
         if isinstance(source, pd.DataFrame):
-            self.path, self.pages = Path("the table"), [_page_of(source)]
+            self.path = Path("the table")
+            self.pages = [_page_of(source)]
             return
-        self.path, wanted = path, _ = split_source(source)
-        data = _contents(path)
+        self.path, wanted = split_source(source)
+        data = _contents(self.path)
         if data.startswith(b"PK\x03\x04"):
-            self.pages = workbook.worksheets(path, data)
+            self.pages = workbook.worksheets(self.path, data)
         else:
-            self._text = delimited.decode(path, data, encoding, self.notes)
+            self._text = delimited.decode(self.path, data, options.encoding, self.notes)
             self.pages = delimited.previews(self._text, _HEADER_ROWS)
         if wanted and not self._text:
             names = [page.name for page in self.pages]
             self.pages = [page for page in self.pages if page.name.casefold() == wanted.casefold()]
             if not self.pages:
-                raise InputError(f"{path} has no worksheet {wanted!r}. {suggestion(wanted, names)}")
+                hint = suggestion(wanted, names)
+                raise InputError(f"{self.path} has no worksheet {wanted!r}. {hint}")
+
+    def has_named_coordinates(self) -> bool:
+        """Whether some row has the headings that ``--coordinates`` names."""
+        for page in self.pages:
+            for row in page.rows[:_HEADER_ROWS]:
+                texts = list(map(text_of, row))
+                if all(headers.matching(texts, name) for name in self.options.coordinates):
+                    return True
+        return False
 
     def choose(self, merit: Callable[[Page], float]) -> Page | None:
         """The only worksheet with any merit, or the text split by the delimiter with the most."""
-        fit = [(score, page) for page in self.pages if (score := merit(page))]
+        scored = [(merit(page), page) for page in self.pages]
+        fit = [(score, page) for score, page in scored if score]
         if not fit:
             return None
         if self._text:
@@ -79,46 +116,70 @@ class Book:
             )
         return fit[0][1]
 
-    def table(self, needs: Sequence[Sequence[str]], names: Collection[str] = ()) -> Table | None:
-        """The table whose header has all the columns of any one of `needs`, if there is one.
+    def table(
+        self, needs: Sequence[Sequence[str]], names: Collection[str] = (), role: str = "units"
+    ) -> Table | None:
+        """Find the header, and give the rows under it that ``--where`` keeps.
 
-        `names` are further columns that will be asked for.
+        Parameters
+        ----------
+        needs : sequence of sequences of str
+            The header must have all the columns of any one of these.
+        names : collection of str
+            Further columns that will be asked for.
+        role : {"units", "boundary", "points"}
+            What the rows are, as `select_rows` takes it.
+
+        Returns
+        -------
+        Table or None
+            None if there is no such header.
         """
-        known = {*headers.ALIASES, *names, *(name for need in needs for name in need)}
-        placed = any(need in (LONLAT, XY) for need in needs)
+        coordinates = self.options.coordinates
+        known = {*headers.ALIASES, *names}.union(*needs)
+        placed = any(set(need) >= set(XY) or set(need) >= set(LONLAT) for need in needs)
+        prefixed = any(need in (LONLAT, XY) for need in needs)
 
-        def merit(row: Sequence[Cell]) -> int:
+        def merit(row: Sequence[Cell], below: Sequence[Sequence[Cell]]) -> int:
             """How many known columns a row names, if it has all that are needed."""
             texts = [text for text in map(text_of, set(row)) if _LETTER.search(text)]
-            found = {name for name in known if texts and headers.matching(texts, name, names)}
-            if self.coordinates:
-                if not all(headers.matching(texts, name) for name in self.coordinates):
-                    return 0
+            if not texts:
+                return 0
+            found = {name for name in known if headers.matching(texts, name, names)}
+            if not all(headers.matching(texts, name) for name in coordinates):
+                return 0
+            if len(coordinates) == 2 or (prefixed and headers.coordinate_pairs(texts)):
                 found |= {*XY}
-            elif placed and headers.coordinate_pairs(texts):
-                found |= {*XY}
-            return len(found) * any(found.issuperset(need) for need in needs)
+            elif placed and fix_columns(list(map(text_of, row)), below, coordinates):
+                is_data = any(map(gps_fixes, row))
+                found |= set() if is_data else {*LONLAT}
+            return len(found) if any(found.issuperset(need) for need in needs) else 0
 
-        def header(page: Page) -> tuple[int, int, list[Cell]]:
-            """The merit of the likeliest header, the row where it ends, and its headings."""
-            best: tuple[int, int, list[Cell]] = 0, 0, []
+        def header(page: Page) -> _Header:
+            best = _Header(0, 0, [])
             rows = page.rows[:_HEADER_ROWS]
-            for i, (row, below) in enumerate(zip(rows, [*rows[1:], []], strict=False)):
-                both = margins.joined(row, below)
+            for i, row in enumerate(rows):
+                below = rows[i + 1 : i + 4]
+                both = margins.joined(row, below[0] if below else [])
+                score = merit(both or row, below)
                 # A heading over two subheadings, as Count over adults and young, is neither's.
-                if (score := merit(both or row)) > best[0]:
-                    best = score, i + bool(both), both or row
-                elif both and sum(map(bool, map(text_of, below))) == 1 and merit(row) > best[0]:
-                    best = merit(row), i, row
+                if score > best.merit:
+                    best = _Header(score, i + 1, both) if both else _Header(score, i, row)
+                elif both and sum(not is_blank(cell) for cell in below[0]) == 1:
+                    best = max(best, _Header(merit(row, below), i, row), key=lambda h: h.merit)
             return best
 
-        if (page := self.choose(lambda page: header(page)[0])) is None:
-            if self.coordinates:
-                raise self.lacking(" and ".join(self.coordinates) + ", as --coordinates says")
+        page = self.choose(lambda page: header(page).merit)
+        if page is None:
+            if coordinates:
+                raise self.lacking(" and ".join(coordinates) + ", as --coordinates says")
             return None
         _, row, headings = header(page)
         page = page._replace(rows=[*page.rows[:row], headings, *page.rows[row + 1 :]])
-        return Table(self.path, page, row, names, self.notes, self.coordinates)
+        table = Table(self.path, page, row, names, self.notes, self.options)
+        if self.options.where:
+            table.keep(np.flatnonzero(select_rows(table, role)))
+        return table
 
     def lacking(self, wanted: str) -> InputError:
         """The refusal of a file that has no header with the `wanted` columns."""
@@ -128,7 +189,8 @@ class Book:
             for page in pages
             for row in page.rows[:_HEADER_ROWS]
         ]
-        if not (widest := max(rows, key=len, default=[])):
+        widest = max(rows, key=len, default=[])
+        if not widest:
             return InputError(f"{self.path} is empty. Check that it was saved.")
         first = [text_of(row[0]) for page in pages for row in page.rows[:3] if row]
         if not self._text and len(first) > 1 and all(text.count(",") > 1 for text in first):
@@ -137,19 +199,6 @@ class Book:
             f"{self.path} needs a header row with {wanted}. It has: {listing(widest, 15)}. "
             "Rename the columns, or add the header."
         )
-
-
-def coordinate_names(given: object) -> tuple[str, ...]:
-    """The headings that ``--coordinates`` gives, east first even if latitude was named first."""
-    if given is None or (isinstance(given, tuple) and not given):
-        return ()
-    names = as_list(given)
-    if len(names) != 2 or not all(isinstance(name, str) for name in names) or names[0] == names[1]:
-        raise InputError(f"--coordinates takes two headings, such as east,north, not {given!r}.")
-    swapped = any(
-        headers.is_about(names[0], n) and headers.is_about(names[1], e) for e, n in (LONLAT, XY)
-    )
-    return tuple(names[::-1] if swapped else names)
 
 
 def split_source(source: StrPath) -> tuple[Path, str]:
@@ -162,9 +211,9 @@ def split_source(source: StrPath) -> tuple[Path, str]:
 
 def _page_of(table: pd.DataFrame) -> Page:
     def cell(item: object) -> Cell:
-        return (
-            "" if pd.isna(item) is True else float(item) if isinstance(item, float) else str(item)
-        )
+        if pd.isna(item) is True:
+            return ""
+        return float(item) if isinstance(item, float) else str(item)
 
     rows = [table.columns, *table.itertuples(index=False)]
     return Page([[cell(item) for item in row] for row in rows])

@@ -14,12 +14,15 @@ ALIASES = {
     "y": ("y", "northing", "ycoord", "pointy", "utmy", "north"),
     "longitude": ("longitude", "lon", "long", "lng", "decimallongitude"),
     "latitude": ("latitude", "lat", "decimallatitude"),
+    "station": ("station", "chainage", "stationm"),
+    "offset": ("offset", "offsetm"),
     "wkt": ("wkt", "wktgeom", "geometry"),
     "initial": ("initial", "isinitial", "initialunit", "initialsample"),
     "role": ("role", "unittype", "type"),
     "note": ("note", "notes", "comment", "comments", "remarks"),
 }
 CELL, LONLAT, XY = ("row", "column"), ("longitude", "latitude"), ("x", "y")
+STATION = ("station", "offset")
 WKT = "wkt"
 
 # The words of a coordinate's heading, when a form or a GPS has put others around them.
@@ -30,6 +33,7 @@ _WORDS = {
     "y": {"northing", "y"},
 }
 _OF_A_PLACE = {"utm", "gps", "coord", "coords", "coordinate", "pos", "centre", "center", "centroid"}
+_LETTERED = {"xcoord", "ycoord", "pointx", "pointy", "utmx", "utmy"}
 _NOT_A_PLACE = {"error", "err", "accuracy", "sd", "ref", "hemisphere"}
 
 
@@ -65,7 +69,16 @@ def coordinate_pairs(headings: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def is_about(heading: str, coordinate: str) -> bool:
+    """Whether a heading names this coordinate, with or without other words around it."""
     return bool(matching([heading], coordinate)) or _stem(heading, coordinate) is not None
+
+
+def says_north_first(first: str, second: str) -> bool:
+    """Whether two headings spell out north and then east. A bare Y and X do not."""
+    spelt_out = not {"x", "y"} & {*_words(first), *_words(second)}
+    spelt_out &= not any(_key(name) in _LETTERED for name in (first, second))
+    named = (is_about(first, north) and is_about(second, east) for east, north in (LONLAT, XY))
+    return spelt_out and any(named)
 
 
 def _words(heading: str) -> list[str]:

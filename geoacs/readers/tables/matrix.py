@@ -49,7 +49,12 @@ def as_listed(book: Book, value: str) -> Table | None:
         book.notes.append(f"{book.path} has no header, and was read as x, y and a value.")
         above: list[list[Cell]] = [["x", "y", value]]
         table = Table(
-            book.path, page._replace(rows=above + [r for _, r in rows]), 0, (), book.notes
+            book.path,
+            page._replace(rows=above + [row for _, row in rows]),
+            0,
+            (),
+            book.notes,
+            book.options,
         )
         table.row_numbers = [rows[number - 2][0] for number in table.row_numbers]
         return table

@@ -5,7 +5,10 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
-from geoacs.readers.tables.page import Cell, InvalidCell
+import numpy as np
+
+from geoacs._arrays import Floats
+from geoacs.readers.tables.page import Cell, InvalidCell, text_of
 
 _MISSING = {"", "na", "<na>", "nan", "null", "<null>"}
 _WORDS = {
@@ -34,6 +37,15 @@ _ANGLE = re.compile(
     \ *(?P<after>[NSEW])?""",
     re.VERBOSE,
 )
+
+# What programs write for a gap; and what people do, which may as well be a real value.
+_NODATA = {-999999, -99999, -32768, -32767, -9999, -999, -99, 9999, 32767, 65535, 99999}
+_HIGH_CODES = {99, 888, 999, 999.9, 8888, 9998, 9999.9, 999999, 9999999}
+_LOW_CODES = {-1, -8, -9, -88, -99.9, -888, -999.9, -999.25, -8888}
+# ODK's "latitude longitude altitude accuracy". A trace or a shape has several, with ; between.
+_FIX = r"-?\d{1,2}(?:\.\d+)? -?\d{1,3}(?:\.\d+)?(?: -?[\d.]+(?:[eE]-?\d+)?){2}"
+_BARE_FIX = r"-?\d{1,2}\.\d{3,}(?:, ?| )-?\d{1,3}\.\d{3,}(?: -?[\d.]+)?"
+_FIXES = re.compile(rf"(?=.*\.\d{{2}})(?:(?:{_FIX}|{_BARE_FIX}) *(?:; *|$))+")
 
 
 class NumberReader:
@@ -145,6 +157,39 @@ def is_figure(cell: Cell) -> bool:
     return is_number(cell) and not is_missing(cell)
 
 
+def looks_like_nodata(value: float) -> bool:
+    """Whether the least or greatest value of a layer is one that programs write for gaps."""
+    return bool(value in _NODATA or abs(value) >= 2**31 - 1)
+
+
+def suspect_codes(values: Floats) -> list[float]:
+    """The extremes of some values that may be codes for no data, such as 9999 or -9.
+
+    A code that could well be a count is suspect only if it stands far from all the other values.
+    """
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return []
+    low, high = float(values.min()), float(values.max())
+    found = [value for value in dict.fromkeys([low, high]) if looks_like_nodata(value)]
+    if low in _LOW_CODES and low < high and values[values > low].min() >= 0:
+        found.append(low)
+    if high in _HIGH_CODES and low < high and values[values < high].max() < high / 20:
+        found.append(high)
+    return found
+
+
+def gps_fixes(cell: Cell) -> list[list[float]]:
+    """Each latitude, longitude and what follows them, in a cell that holds whole places."""
+    if not isinstance(cell, str) or not _FIXES.fullmatch(cell.strip()):
+        return []
+    fixes = [fix.replace(",", " ").split() for fix in cell.split(";")]
+    try:
+        return [list(map(float, fix)) for fix in fixes if fix]
+    except ValueError:
+        return []
+
+
 def yes_or_no(cell: Cell) -> float:
     """1, 0, or NaN for a blank or NA."""
     if isinstance(cell, InvalidCell):
@@ -173,6 +218,22 @@ def longitude(cell: Cell) -> float:
 
 def latitude(cell: Cell) -> float:
     return _degrees(cell, "NS")
+
+
+def station(cell: Cell) -> float:
+    """Metres along a line: a plain number, or kilometres and metres as in ``1+250.5``."""
+    match = re.fullmatch(r"(\d+)\+(\d{3}(?:[.,]\d+)?)", text_of(cell))
+    return 1000 * int(match[1]) + read_number(match[2]) if match else read_number(cell)
+
+
+def offset(cell: Cell) -> float:
+    """Metres to the right of a line: a signed number, or one with its side as in ``4.5 L``."""
+    text = text_of(cell).lower()
+    match = re.fullmatch(r"(l|r|left|right)? ?([\d.,]+) ?m? ?(l|r|left|right)?", text)
+    if match is None or (match[1] and match[3]):
+        return read_number(cell)
+    side = match[1] or match[3] or "r"
+    return -read_number(match[2]) if side.startswith("l") else read_number(match[2])
 
 
 def is_angle(cell: Cell) -> bool:

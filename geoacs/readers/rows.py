@@ -1,0 +1,189 @@
+"""What tables and layers have in common: rows, under headings that say what each column holds."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from geoacs._arrays import Array, Bools, Floats, Ints
+from geoacs.errors import InputError
+from geoacs.readers.options import ReadOptions, RowFilter
+from geoacs.wording import listing
+
+# Patterns of headings, in the form that `heading_key` gives, or the start that a shapefile keeps.
+SPECIES = (
+    "species(name|code)?|spp?|taxon(name)?|taxa|scientificname|scientific|commonname|vernacularname"
+)
+ANALYTES = "analytes?(name)?|determinand|parameter(name)?|chemical(name)?|characteristicname"
+AMOUNTS = "individualcount|organismquantity|counts?|abundance|individuals|howmany"
+VITALITY = "status|condition|state|fate|vitality|(life|live|tree|plant)status|a?livedead"
+# These say what was counted in a row, where the other columns say where, when or by whom.
+KINDS = (
+    f"{SPECIES}|{ANALYTES}|{VITALITY}|dead|a?live|sex|gender|age(class)?|(life)?stage|size(class)?"
+)
+NO_NAME = {"", "na", "n/a", "#n/a", "nan", "null", "<null>", "<na>", '"'}
+
+
+class Rows(Protocol):
+    """A `Table` or a `Layer`.
+
+    Attributes
+    ----------
+    name : str
+        What messages call it.
+    headings : list of str
+        The name of each column.
+    row_numbers : sequence of int
+        What messages call each row.
+    row_word : str
+        "row" or "feature".
+    options : ReadOptions
+        The user's options, and the place for notes.
+    """
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def headings(self) -> list[str]: ...
+    @property
+    def row_numbers(self) -> Ints | list[int]: ...
+    @property
+    def row_word(self) -> str: ...
+    @property
+    def options(self) -> ReadOptions: ...
+
+    def __len__(self) -> int: ...
+
+    def texts(self, column: int) -> Array:
+        """A column as text, with "" for a blank."""
+
+    def holds_text(self, column: int) -> bool:
+        """Whether a column is not one of plain numbers by its very type."""
+
+    def read_numbers(self, column: int, rewritten: Mapping[int, str]) -> Floats:
+        """A column as numbers, with NaN for a blank. Some rows have a `rewritten` text."""
+
+
+def heading_key(heading: str) -> str:
+    """A heading in lower case, with no spaces, punctuation or Darwin Core prefix."""
+    return re.sub(r"^dwc:|[\W_]", "", heading.casefold())
+
+
+def or_none(items: Array, present: Bools | np.bool_) -> Array:
+    """The items as objects, with None in place of those that are not `present`."""
+    found = np.array(items, object)
+    found[~present] = None
+    return found
+
+
+def plain_name(text: str) -> str:
+    """A name without what does not tell names apart: case, spacing and the coding of accents."""
+    text = re.sub("[\u200b-\u200d\ufeff\xad]", "", unicodedata.normalize("NFKC", text))
+    return " ".join(text.replace("’", "'").casefold().split())
+
+
+def columns_like(rows: Rows, pattern: str) -> list[int]:
+    """The columns whose `heading_key` fits a regular expression."""
+    keys = map(heading_key, rows.headings)
+    return [column for column, key in enumerate(keys) if re.fullmatch(pattern, key)]
+
+
+def column_named(rows: Rows, heading: str) -> int | None:
+    """The column that the user means by a heading, in whatever case or punctuation."""
+    if heading in rows.headings:
+        return rows.headings.index(heading)
+    found = columns_like(rows, re.escape(heading_key(heading))) if heading_key(heading) else []
+    return found[0] if found else None
+
+
+def holds(rows: Rows, column: int, words: str) -> Bools:
+    """Which rows of a column fit a regular expression, which is in lower case."""
+    codes, texts = pd.factorize(rows.texts(column))
+    fits = np.array([bool(re.fullmatch(words, plain_name(text))) for text in texts], bool)
+    return np.asarray(fits[codes])
+
+
+def marked(rows: Rows, marks: Mapping[str, str]) -> dict[str, Bools]:
+    """For each heading that marks any, the rows that it marks. `marks` maps headings to words."""
+    found: dict[str, Bools] = {}
+    for pattern, words in marks.items():
+        for column in columns_like(rows, pattern):
+            heading = rows.headings[column]
+            found[heading] = holds(rows, column, words) | found.get(heading, False)
+    return {heading: which for heading, which in found.items() if which.any()}
+
+
+def named_rows(rows: Rows, which: Bools | Ints) -> str:
+    """``row 3, 8``, for a message."""
+    return f"{rows.row_word} {listing(np.asarray(rows.row_numbers)[which])}"
+
+
+def select_rows(rows: Rows, role: str = "units") -> Bools:
+    """The rows that ``--where`` keeps.
+
+    A row that only counts something else, such as another species, still shows that its unit was
+    searched. So a list of units keeps it, and `of_another_kind` tells it from the rest.
+
+    Parameters
+    ----------
+    rows : Table or Layer
+    role : {"units", "boundary", "points"}
+        What the rows are. One job may have a boundary and several files of points, so for those
+        `ReadOptions.check_where` has the last word on a filter that no row passes.
+    """
+    options = rows.options
+    kept = np.ones(len(rows), bool)
+    for wanted in options.where:
+        column = column_named(rows, wanted.column)
+        if column is None:
+            known = listing(filter(None, rows.headings), 30) or "none"
+            lacks = f"{rows.name} has no column {wanted.column!r} for --where"
+            options.unmatched.setdefault(wanted, f"{lacks}. Its columns are: {known}.")
+            if role != "boundary" and options.matched.get(wanted) != "boundary":
+                options.note(f"{lacks}, so all its rows are taken.")
+            continue
+        passing = _passing(rows, column, wanted)
+        if len(rows) and not passing.any():
+            known = listing(pd.unique(rows.texts(column)))
+            refusal = f"No row of {rows.name} has {wanted}. Check --where: it holds {known}."
+            options.unmatched[wanted] = refusal
+            if role == "units":
+                raise InputError(refusal)
+            if role == "boundary" or options.matched.get(wanted) == "boundary":
+                continue  # it is meant for the other of the boundary and the points
+        else:
+            options.matched[wanted] = role
+        options.note(f"{rows.name}: --where {wanted} takes {passing.sum():,} of {len(rows):,}.")
+        if role != "units" or not _is_kind(rows, column):
+            kept &= passing
+    return kept
+
+
+def of_another_kind(rows: Rows) -> Bools:
+    """The rows that `select_rows` kept although they count what ``--where`` does not ask for."""
+    other = np.zeros(len(rows), bool)
+    for wanted in rows.options.where:
+        column = column_named(rows, wanted.column)
+        if column is not None and _is_kind(rows, column):
+            other |= ~_passing(rows, column, wanted)
+    return other
+
+
+def _is_kind(rows: Rows, column: int) -> bool:
+    split = rows.options.split
+    if split and column == column_named(rows, split):
+        return True
+    if column in columns_like(rows, VITALITY):  # a status may be that of the plot
+        return bool(holds(rows, column, r".*\b(a?live|living|dead)\b.*|[ld]").any())
+    return column in columns_like(rows, KINDS)
+
+
+def _passing(rows: Rows, column: int, wanted: RowFilter) -> Bools:
+    choices = [*wanted.values, *",".join(wanted.values).split(",")]
+    # A GIS or a spreadsheet may hold 2024 as 2024.0, and a date with a time of midnight.
+    words = "|".join(re.escape(plain_name(choice)) for choice in choices)
+    passing = holds(rows, column, rf"(the date or time )?({words})([.,]0+| 00:00:00)?")
+    return ~passing if wanted.negated else passing
