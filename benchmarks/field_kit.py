@@ -17,7 +17,8 @@ import shapely
 from measuring import verdict
 
 import geoacs
-from geoacs.fieldwork.kit import cells, write_kit
+from geoacs.fieldwork.kit import cells
+from geoacs.fieldwork.kit.writing import write_kit
 
 CREW = Path(__file__).parents[1] / "tests" / "qgis" / "kit" / "crew.py"
 RULES = {

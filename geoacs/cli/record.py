@@ -1,4 +1,4 @@
-"""geoacs record"""
+"""geoacs record: take in kits, sheets, copies of the survey, or finds as points."""
 
 import argparse
 from pathlib import Path
@@ -13,9 +13,13 @@ from geoacs.wording import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     add_survey(parser)
     parser.add_argument(
-        "files", metavar="FILE", nargs="*", help="filled sheets, kits or copies of the survey"
+        "files",
+        metavar="FILE",
+        nargs="*",
+        help="filled sheets, kits or their folders, or copies of the survey",
     )
     parser.add_argument(
         "--finds",
@@ -40,9 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
+    """Record the files, and say where the survey then stands."""
     if not (args.files or args.finds or args.searched):
         raise InputError("Name what to record: a sheet, a kit, a copy of the survey, or --finds.")
-    if Path(args.survey).resolve() in [p.resolve() for p in map(layer_file, args.files) if p]:
+    layers = [path.resolve() for path in map(layer_file, args.files) if path]
+    if Path(args.survey).resolve() in layers:
         raise InputError(
             f"{args.survey} is the survey itself. Use `geoacs next` for what it holds."
         )
@@ -51,12 +57,10 @@ def run(args: argparse.Namespace) -> Result:
         before = survey.records
         record(survey, args.files, **{name: getattr(args, name) for name in options})
         after = survey.records
-    new = {
-        unit
-        for name, column in after.numbers.items()
-        for unit in column
-        if before.numbers[name].get(unit) != column[unit]
-    }
+    new = set()
+    for name, column in after.numbers.items():
+        old = before.numbers.get(name, {})
+        new |= {unit for unit, number in column.items() if old.get(unit) != number}
     corrected = len(after.log) - len(before.log)
     lead = f"Recorded {counted(len(new), 'unit')}" if new else "No new numbers"
     lead += f", with {counted(corrected, 'correction')}." if corrected else "."

@@ -11,9 +11,8 @@ import pandas as pd
 
 from geoacs.errors import InputError, as_list
 from geoacs.fieldwork.initial_marks import MARKS, in_ranked_order, in_turn, initial_rows
-from geoacs.fieldwork.returned import Returned
 from geoacs.fieldwork.returns.intake import keep_remarks
-from geoacs.fieldwork.sheets.filled_sheet import entries_in, remarks_in
+from geoacs.fieldwork.sheets.reading import observations_in, remarks_in
 from geoacs.files.output import StrPath
 from geoacs.frames import Cells, Frame
 from geoacs.initial import RankedSet
@@ -70,7 +69,9 @@ def import_survey(
 
     units = locate_rows(rows, frame, id)
     ids = [None if u < 0 else str(i) for u, i in zip(units, frame.ids(units.clip(0)), strict=True)]
-    entries = entries_in(rows, ids, columns)
+    entries = observations_in(
+        rows, ids, {n: rows.column(h) for n, h in columns.items() if rows.has(h)}
+    )
     if initial_units is None:
         drawn = initial_rows(rows, units, design.initial)
         rows.check()
@@ -107,7 +108,7 @@ def import_survey(
     _record(survey, rows, entries)
     read = [*columns.values(), *MARKS, TURN, *([id] if id else [])]
     remarks = remarks_in(rows, ids, read, survey.records.texts)
-    keep_remarks(survey, Returned(rows.path.name, remarks=remarks))
+    keep_remarks(survey, remarks, rows.path.name)
     if design.rule.draws_additions and np.setdiff1d(survey.progress.units, visited).size:
         rows.notes.append(f"The missing additions were drawn now, with seed {survey.seed}.")
     for note in rows.notes:

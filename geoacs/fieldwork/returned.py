@@ -1,80 +1,118 @@
-"""What any file that comes back from the field is read into: a sheet, a kit or a copy."""
+"""The stamp that every file carries out, and what any file that comes back is read into."""
 
 import hashlib
-import math
 import re
-from collections.abc import Collection, Mapping
+import uuid
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from geoacs.readers.tables.numbers import NumberReader, yes_or_no
 from geoacs.survey import Survey
-from geoacs.survey.records import INACCESSIBLE, PRESENT, Observation, Remark
+from geoacs.survey.recording import Fault
+from geoacs.survey.records import CellKey, Observation, Remark
 
-STAMP = "survey_id"  # the column of a sheet that holds it
-Rows: TypeAlias = Mapping[object, Mapping[str, object]]  # by unit id, then by column
+STAMP = "survey_id"  # the column that holds it, in every row of a sheet or a kit
+_STAMP_FORM = re.compile(r"s([0-9a-f]{8})-(\d{1,9})c(?:-([0-9a-f]{8})f)?")
 
 
 class Stamp(NamedTuple):
-    """Whose a handed-out file is, and how many corrections that survey had seen by then."""
+    """The identity of a file that was handed out.
 
-    survey: str  # eight hexadecimal digits, or none if the file does not say
+    Attributes
+    ----------
+    survey : str
+        Eight hexadecimal digits of its survey's identity. Empty if the file does not say.
+    corrections : int
+        How many corrections the survey had logged when the file was made.
+    file : str
+        Eight hexadecimal digits of its own. Files of survey format 2 have none.
+    """
+
+    survey: str
     corrections: int
+    file: str = ""
 
     @classmethod
-    def of(cls, survey: Survey) -> "Stamp":
-        return cls((survey.identity or _fingerprint(survey))[:8], len(survey.records.log))
+    def new(cls, survey: Survey) -> "Stamp":
+        """The stamp for a file that is about to go out. No other file has it."""
+        return cls(survey_code(survey), len(survey.records.log), uuid.uuid4().hex[:8])
 
     @classmethod
     def parse(cls, text: str) -> "Stamp | None":
-        found = re.fullmatch(r"s([0-9a-f]{8})-(\d{1,9})c", text.strip().lower())
-        return cls(found[1], int(found[2])) if found else None
+        """The stamp that a cell holds, if it holds one."""
+        found = _STAMP_FORM.fullmatch(text.strip().lower())
+        return cls(found[1], int(found[2]), found[3] or "") if found else None
 
     def fits(self, survey: Survey) -> bool:
-        return self.survey in (Stamp.of(survey).survey, _fingerprint(survey))
+        """Whether the file was made for this survey."""
+        return self.survey in (survey_code(survey), _fingerprint(survey))
 
     def __str__(self) -> str:
         # A letter at each end keeps a spreadsheet from converting it, or counting it up.
-        return f"s{self.survey}-{self.corrections}c"
+        text = f"s{self.survey}-{self.corrections}c"
+        return f"{text}-{self.file}f" if self.file else text
+
+
+class SyncConflict(NamedTuple):
+    """A cell of a kit that two crews changed. The sync service kept one number and lost one."""
+
+    unit: int
+    field: str
+    kept: float | None
+    lost: float | None
+    report: str  # the name of the file in which the service says so
 
 
 @dataclass
-class Returned:
-    """`entries` are the numbers that may be the crew's, and `handed_out` those that they replace.
+class ReturnedFile:
+    """A kit, a sheet, a copy of the survey or any table of counts, as it is now.
 
-    A plain table has no `stamp`. `faults` are what is wrong in the file, by row.
+    Attributes
+    ----------
+    source : str
+        Its name in messages and in the log.
+    stamp : Stamp or None
+        None for a plain table, which geoacs did not hand out.
+    observations : list of Observation
+        Every number that it holds.
+    issued : dict
+        The numbers that it went out with, by unit and field.
+    remarks : list of Remark
+        The words that the crew added.
+    units, fields : set
+        The rows and columns that it has. Only a cell in one of each can have been erased.
+    saved : dict
+        When each unit's form was first saved on a phone. Two phones' copies differ in this.
+    conflicts : list of SyncConflict
+    faults : list of Fault
+        What is wrong in it. Any fault keeps the whole batch from being recorded.
+    notes : list of str
+        What to tell the user, if it is recorded.
+    path : Path or None
+        Where it is. None for a table in memory.
+    is_kit : bool
     """
 
     source: str
     stamp: Stamp | None = None
-    entries: list[Observation] = field(default_factory=list)
-    handed_out: list[Observation] = field(default_factory=list)
+    observations: list[Observation] = field(default_factory=list)
+    issued: dict[CellKey, float] = field(default_factory=dict)
     remarks: list[Remark] = field(default_factory=list)
-    faults: list[str] = field(default_factory=list)
+    units: set[int] = field(default_factory=set)
+    fields: set[str] = field(default_factory=set)
+    saved: dict[int, str] = field(default_factory=dict)
+    conflicts: list[SyncConflict] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    path: Path | None = None
+    is_kit: bool = False
 
 
-def changes(source: str, stamp: Stamp, held: Rows, now: Rows, fields: Collection[str]) -> Returned:
-    """What a crew changed in rows that went out as `held`. Columns not in `fields` are text."""
-    returned = Returned(source, stamp)
-    for unit_id in dict.fromkeys([*held, *now]):
-        before, after = held.get(unit_id, {}), now.get(unit_id, {})
-        for name in dict.fromkeys([*before, *after]):
-            old, new = before.get(name), after.get(name)
-            if name not in fields:
-                if new != old and new is not None and not isinstance(new, bytes):
-                    returned.remarks.append(Remark(unit_id, name, str(new)))
-                continue
-            try:
-                old, new = _number(old, name), _number(new, name)
-            except ValueError as error:
-                returned.faults.append(f"unit {unit_id}: {name} is {error}")
-                continue
-            if new != old:
-                returned.entries.append(Observation(unit_id, name, new))
-                returned.handed_out.append(Observation(unit_id, name, old))
-    return returned
+def survey_code(survey: Survey) -> str:
+    """The eight digits by which a stamp names its survey."""
+    return (survey.identity or _fingerprint(survey))[:8]
 
 
 def _fingerprint(survey: Survey) -> str:
@@ -82,12 +120,3 @@ def _fingerprint(survey: Survey) -> str:
     frame = survey.frame
     place = frame.units.centres(np.array([0, frame.size - 1])).round(3).tolist()
     return hashlib.sha256(f"{survey.seed} {frame.size} {place}".encode()).hexdigest()[:8]
-
-
-def _number(cell: object, name: str) -> float | None:
-    if cell is None:
-        return None
-    plain = float(cell) if isinstance(cell, int | float) else str(cell)
-    read = yes_or_no if name in (INACCESSIBLE, PRESENT) else NumberReader((), lambda: "")
-    number = read(plain)
-    return None if math.isnan(number) or (name == INACCESSIBLE and not number) else number

@@ -1,7 +1,6 @@
 """Taking in a batch of numbers: all of them, or none and a list of what is wrong."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,103 +9,143 @@ import pandas as pd
 
 from geoacs.errors import InputError
 from geoacs.survey.progress import Progress
-from geoacs.survey.records import AUX, INACCESSIBLE, PRESENT, RANK, VALUE, Observation, Records
+from geoacs.survey.records import (
+    AUX,
+    INACCESSIBLE,
+    PRESENT,
+    RANK,
+    VALUE,
+    CellKey,
+    Observation,
+    Records,
+)
 
 _LARGEST = 1e100  # squares of totals must stay finite
 
 
-class _Placed(NamedTuple):
-    unit: int
-    entry: Observation
+class Fault(NamedTuple):
+    """Something that is wrong in a file, in words, and the number of its row if it has one."""
 
-    def fault(self, text: str) -> str:
-        where = f"{self.entry.where}: " if self.entry.where else ""
-        return f"{where}unit {self.entry.unit_id} {text}"
+    text: str
+    row: int = 0
 
 
 def recorded(
     before: Progress,
-    entries: Iterable[Observation],
+    observations: Iterable[Observation],
     *,
     overwrite: bool,
     source: str,
-    faults: Sequence[str] = (),
+    faults: Sequence[Fault] = (),
     keep_outside: bool = False,
 ) -> Records:
-    """The records with these entries in. `faults` are those that the reader already found.
+    """Add observations to a survey's records, if nothing is wrong with any of them.
 
-    A unit that the design does not call for is a fault too, unless `keep_outside`.
+    Parameters
+    ----------
+    before : Progress
+        Where the survey stands. Its records are not changed.
+    observations : iterable of Observation
+    overwrite : bool
+        Whether a number that is already recorded may be changed.
+    source : str
+        The name of what they came from, for the log and for messages.
+    faults : sequence of Fault
+        What the reader of the file already found, to be listed with the rest.
+    keep_outside : bool
+        Keep the numbers of units that the design does not call for. Else they are faults.
+
+    Returns
+    -------
+    Records
+        A copy of the records, with the observations in.
     """
-    entries, problems = list(entries), list(faults)
-    units = before.frame.units.locate([entry.unit_id for entry in entries]).tolist()
-    records, given, changed = before.records.copy(), dict[tuple[int, str], Observation](), []
-    for placed in map(_Placed, units, entries):
-        unit, entry = placed
-        name, number = entry.field, entry.number
-        number = None if name == INACCESSIBLE and number == 0 else number
-        first = given.setdefault((unit, name), entry)
+    observations = list(observations)
+    problems = list(faults)
+    units = before.frame.units.locate([each.unit_id for each in observations]).tolist()
+    records = before.records.copy()
+    given: dict[CellKey, Observation] = {}
+    changed: list[tuple[int, Observation]] = []
+    for unit, observation in zip(units, observations, strict=True):
+        name = observation.field
+        number = observation.number
+        if name == INACCESSIBLE and number == 0:
+            number = None
+        first = given.setdefault((unit, name), observation)
         old = before.records.numbers.get(name, {}).get(unit)
-        allowed = overwrite or entry.corrects or name == INACCESSIBLE
-        if problem := _what_is_wrong(before, unit, name, number):
-            problems.append(placed.fault(problem))
-        elif first.number != entry.number:
-            rival = _shown(first.number) + (f" ({first.where})" if first.where else "")
-            both = f"{_shown(entry.number)}, and {rival}"
-            problems.append(placed.fault(f"has two different entries for {name}: {both}; keep one"))
-        elif old not in (None, number) and not allowed:
-            held = f"{name} {_shown(old)} from {before.records.source_of(unit, name)}"
-            way_out = f"if {_shown(number)} is right, --overwrite corrects it"
-            problems.append(placed.fault(f"already has {held}; {way_out}"))
+        may_replace = overwrite or observation.corrects or name == INACCESSIBLE
+        problem = _what_is_wrong(before, unit, name, number)
+        if not problem and first.number != observation.number:
+            problem = _two_entries(first, observation)
+        if not problem and old not in (None, number) and not may_replace:
+            problem = (
+                f"already has {name} {shown(old)} from {before.records.source_of(unit, name)}; "
+                f"if {shown(number)} is right, --overwrite corrects it"
+            )
+        if problem:
+            problems.append(_fault(observation, problem))
         elif old != number and not (name == AUX and before.frame.aux is not None):
-            records.put(unit, name, number, entry.source or source)
-            changed.append(placed)
-    for unit, (_, name, number, _, file, _) in changed:
+            records.put(unit, name, number, observation.source or source)
+            changed.append((unit, observation))
+
+    for unit, observation in changed:
+        if observation.number is None:
+            continue
         # A count shows that the unit was reached after all; the reverse takes a correction.
-        other = {VALUE: INACCESSIBLE, INACCESSIBLE: VALUE if overwrite else None}.get(name)
-        if other and number is not None and (unit, other) not in given:
-            records.put(unit, other, None, file or source)
+        if observation.field == VALUE and (unit, INACCESSIBLE) not in given:
+            records.put(unit, INACCESSIBLE, None, observation.source or source)
+        if observation.field == INACCESSIBLE and overwrite and (unit, VALUE) not in given:
+            records.put(unit, VALUE, None, observation.source or source)
 
     after = replace(before, records=records)
-    problems += _conflicts(before, after, changed, keep_outside)
+    problems += _faults_of_the_batch(before, after, changed, keep_outside)
     if problems:
-        ordered = sorted(dict.fromkeys(problems), key=_row_number)
-        lines = "".join(f"\n  {problem}" for problem in ordered)
+        in_order = sorted(dict.fromkeys(problems), key=lambda fault: fault.row)
+        lines = "".join(f"\n  {fault.text}" for fault in in_order)
         raise InputError(f"Nothing was recorded from {source}. Mend these and try again:{lines}")
     records.queued |= before.growth.waves | after.growth.waves
     return records
 
 
-def wanted(*stages: Progress) -> set[int]:
+def called_for(*stages: Progress) -> set[int]:
     """The units that the design calls for at any of these stages, or ever did."""
-    units = set[int]()
+    units: set[int] = set()
     for stage in stages:
         units.update(stage.records.queued, stage.growth.waves, stage.checks)
     return units
 
 
-def _shown(number: float | None) -> str:
-    return "a blank" if number is None else f"{number:.15g}"
-
-
-def _row_number(problem: str) -> int:
-    found = re.match(r"[^:]*?\brow (\d+)", problem)
-    return int(found[1]) if found else 0
-
-
-def value_entries(values: "Mapping[Any, Any] | pd.Series") -> list[Observation]:
-    """The numbers in a mapping from id to value. What is missing gives no entry."""
-    entries = []
+def observations_of(values: "Mapping[Any, Any] | pd.Series") -> list[Observation]:
+    """The numbers in a mapping from id to value. What is missing gives no observation."""
+    observations = []
     for unit_id, number in values.items():
         try:
             if not pd.isna(number):
-                entries.append(Observation(unit_id, VALUE, float(number)))
+                observations.append(Observation(unit_id, VALUE, float(number)))
         except (TypeError, ValueError):
             raise InputError(f"Unit {unit_id} has {number!r} for value. Give a number.") from None
-    return entries
+    return observations
+
+
+def shown(number: float | None) -> str:
+    """A recorded number with all its digits, for a message."""
+    return "a blank" if number is None else f"{number:.15g}"
+
+
+def _fault(observation: Observation, text: str) -> Fault:
+    where = f"{observation.where}: " if observation.where else ""
+    return Fault(f"{where}unit {observation.unit_id} {text}", observation.row)
+
+
+def _two_entries(first: Observation, second: Observation) -> str:
+    where = f" ({first.where})" if first.where else ""
+    both = f"{shown(second.number)}, and {shown(first.number)}{where}"
+    return f"has two different entries for {first.field}: {both}; keep one"
 
 
 def _what_is_wrong(progress: Progress, unit: int, name: str, number: float | None) -> str | None:
-    records, frame = progress.records, progress.frame
+    """What is wrong with one number, whatever else is recorded."""
+    records = progress.records
     if unit < 0:
         return "is not in the frame; check its id"
     if name not in records.numbers:
@@ -123,43 +162,44 @@ def _what_is_wrong(progress: Progress, unit: int, name: str, number: float | Non
         size = progress.planned.sets.shape[1]
         return None if number in range(1, size + 1) else f"needs a rank from 1 to {size}"
     if name == AUX:
-        known = number if frame.aux is None else frame.aux[unit]
-        same = math.isclose(number, known, rel_tol=1e-6)
-        return (
-            None if same else f"has aux {known:.15g} in the frame, not {number:g}; leave it empty"
-        )
+        known = number if progress.frame.aux is None else progress.frame.aux[unit]
+        if math.isclose(number, known, rel_tol=1e-6):
+            return None
+        return f"has aux {known:.15g} in the frame, not {number:g}; leave it empty"
     if number < 0 and not records.allow_negative:
         return f"has a negative {name}, {number:g}; only a plan with --allow-negative takes one"
     return None
 
 
-def _conflicts(
-    before: Progress, after: Progress, changed: list[_Placed], keep_outside: bool
-) -> Iterator[str]:
+def _faults_of_the_batch(
+    before: Progress, after: Progress, changed: list[tuple[int, Observation]], keep_outside: bool
+) -> Iterator[Fault]:
     """What is wrong only in the light of the whole batch."""
-    numbers, sets = after.records.numbers, after.planned.sets
+    numbers = after.records.numbers
+    sets = after.planned.sets
     # A crew may work ahead of the queue, as long as its own values call for the units.
-    known = wanted(before, after) | {*before.outside, *before.records.numbers[PRESENT]}
+    known = called_for(before, after) | {*before.outside, *before.records.numbers[PRESENT]}
     unranked = set(after.to_rank)
-    for placed in changed:
-        unit, (_, name, number, *_) = placed
+    for unit, observation in changed:
+        number = observation.number
         if number is None:
             continue
-        if name == RANK and sets is not None:
-            fellows = sets[after.candidates[unit]].tolist()
-            if sum(numbers[RANK].get(fellow) == number for fellow in fellows) > 1:
-                yield placed.fault(f"shares rank {number:g} with another of its set; break the tie")
+        if observation.field == RANK and sets is not None:
+            ranks = [numbers[RANK].get(other) for other in sets[after.candidates[unit]].tolist()]
+            if ranks.count(number) > 1:
+                tie = f"shares rank {number:g} with another of its set; break the tie"
+                yield _fault(observation, tie)
         elif unit not in known and (unit in unranked or not keep_outside):
-            yield placed.fault(_why_unwanted(after, unit))
+            yield _fault(observation, _why_not_called_for(after, unit))
         elif unit in numbers[INACCESSIBLE] and unit in numbers[VALUE]:
-            counted, marked = (after.records.source_of(unit, n) for n in (VALUE, INACCESSIBLE))
-            both = "" if counted == marked else f" (by {counted} and {marked})"
-            yield placed.fault(
-                f"has a value and is marked inaccessible{both}; keep one, with --overwrite"
-            )
+            counted_in = after.records.source_of(unit, VALUE)
+            marked_in = after.records.source_of(unit, INACCESSIBLE)
+            by = "" if counted_in == marked_in else f" (by {counted_in} and {marked_in})"
+            both = f"has a value and is marked inaccessible{by}; keep one, with --overwrite"
+            yield _fault(observation, both)
 
 
-def _why_unwanted(progress: Progress, unit: int) -> str:
+def _why_not_called_for(progress: Progress, unit: int) -> str:
     if unit in progress.to_rank:
         return "is in a set that has to be ranked first; rank each unit, by a guess if need be"
     if unit in progress.candidates:

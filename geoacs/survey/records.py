@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from geoacs.errors import InputError
 
@@ -24,10 +24,29 @@ _KIT_COLUMNS = {
 }
 
 
-class Observation(NamedTuple):
-    """One number to record, or None to withdraw one. `where` is its row, for messages.
+# A cell of a table: the index of its unit in the frame, and the name of its column.
+CellKey: TypeAlias = tuple[int, str]
 
-    `source` is its file. `corrects` says that its author knew the number that it replaces.
+
+class Observation(NamedTuple):
+    """One number to record for a unit.
+
+    Attributes
+    ----------
+    unit_id : object
+        The unit, by the id that users see.
+    field : str
+        The column: ``value``, a variable, ``aux``, ``inaccessible``, ``present`` or ``rank``.
+    number : float or None
+        None withdraws the number that is recorded.
+    where : str
+        Its place in its file, such as ``row 4``, for messages.
+    source : str
+        The name of its file.
+    corrects : bool
+        Whether its author knew the number that it replaces, so that it needs no ``overwrite``.
+    row : int
+        The number of its row, by which faults are listed. 0 if it has none.
     """
 
     unit_id: object
@@ -36,6 +55,7 @@ class Observation(NamedTuple):
     where: str = ""
     source: str = ""
     corrects: bool = False
+    row: int = 0
 
 
 class Remark(NamedTuple):
@@ -47,7 +67,7 @@ class Remark(NamedTuple):
 
 
 class Correction(NamedTuple):
-    """A recorded number that was corrected or withdrawn."""
+    """A line of the log: a recorded number that was changed, or withdrawn if `new` is None."""
 
     unit: int
     field: str
@@ -57,13 +77,57 @@ class Correction(NamedTuple):
     source: str
 
 
+class FileVersion(NamedTuple):
+    """What a kit, a sheet or a copy of the survey said on one occasion when it was recorded.
+
+    Attributes
+    ----------
+    handout : str
+        The identity that the file was given when it went out. Copies of it share that.
+    path : str
+        Where the file was.
+    source : str
+        Its name in messages and in the log.
+    modified : float
+        When it was last changed, in seconds since 1970.
+    parent : int or None
+        The place in `Records.versions` of the version that it grew from, if any.
+    cells : dict
+        Every cell that differed from what the file went out with. None is an erased cell.
+    """
+
+    handout: str
+    path: str
+    source: str
+    modified: float
+    parent: int | None
+    cells: dict[CellKey, float | str | None]
+
+
 @dataclass(eq=False)
 class Records:
-    """``numbers[field][unit]``. Nothing is there for a unit that is pending: missing is never 0.
+    """All that has been recorded in a survey. Units are known by their index in the frame.
 
-    `queued` holds the wave of every unit that was ever called for, so that none is forgotten.
-    `sources` says where each number came from. `remarks` is every text that was ever taken in, by
-    unit, field and text, with its source; ``texts[field][unit]`` is what the layer shows of them.
+    Attributes
+    ----------
+    variables : tuple of str
+        The names of what is recorded beside the value.
+    allow_negative : bool
+        Whether a value may be below 0.
+    numbers : dict
+        ``numbers[field][unit]``. A pending unit has no entry: missing is never 0.
+    queued : dict
+        The wave of every unit that was ever called for, so that none is forgotten.
+    log : list of Correction
+        Every number that was changed or withdrawn, oldest first.
+    sources : dict
+        The file that each number came from, by unit and field.
+    remarks : dict
+        The source of every text that was ever taken in, by unit, field and text.
+    texts : dict
+        ``texts[field][unit]``: the observer, date and note that the survey's layer shows.
+    versions : list of FileVersion
+        What each handed-out file said whenever it was recorded, oldest first.
     """
 
     variables: tuple[str, ...] = ()
@@ -71,9 +135,10 @@ class Records:
     numbers: dict[str, dict[int, float]] = field(default_factory=dict)
     queued: dict[int, int] = field(default_factory=dict)
     log: list[Correction] = field(default_factory=list)
-    sources: dict[tuple[int, str], str] = field(default_factory=dict)
+    sources: dict[CellKey, str] = field(default_factory=dict)
     remarks: dict[tuple[int, str, str], str] = field(default_factory=dict)
     texts: dict[str, dict[int, str]] = field(default_factory=dict)
+    versions: list[FileVersion] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         taken = set(_RESERVED)
@@ -91,6 +156,7 @@ class Records:
                 self.texts.setdefault(name, {})
 
     def copy(self) -> "Records":
+        """Records that can be changed without changing these."""
         return replace(
             self,
             numbers={name: dict(column) for name, column in self.numbers.items()},
@@ -99,13 +165,23 @@ class Records:
             sources=dict(self.sources),
             remarks=dict(self.remarks),
             texts={name: dict(column) for name, column in self.texts.items()},
+            versions=list(self.versions),
         )
+
+    def emptied(self) -> "Records":
+        """Records of the same variables, with nothing recorded."""
+        return Records(self.variables, self.allow_negative)
+
+    def with_variables(self, names: Iterable[str]) -> "Records":
+        """A copy that also has these variables, with no numbers for those that are new."""
+        return replace(self.copy(), variables=tuple(dict.fromkeys([*self.variables, *names])))
 
     def driving_values(self) -> dict[int, float]:
         """What rules see: each value, and NaN for a unit that could not be visited."""
         return self.numbers[VALUE] | dict.fromkeys(self.numbers[INACCESSIBLE], math.nan)
 
     def put(self, unit: int, name: str, number: float | None, source: str = "") -> None:
+        """Set a number, or withdraw it with None. One that it replaces goes to the log."""
         old = self.numbers[name].pop(unit, None)
         if number is not None:
             self.numbers[name][unit] = number
@@ -118,17 +194,21 @@ class Records:
         """Where a number came from, or where it was withdrawn."""
         if unit in self.numbers[name]:
             return self.sources.get((unit, name)) or "the survey file"
-        return next((c.source for c in reversed(self.log) if c[:2] == (unit, name)), "")
+        for correction in reversed(self.log):
+            if correction.unit == unit and correction.field == name:
+                return correction.source
+        return ""
 
     def remark(self, unit: int, name: str, text: str, source: str = "") -> None:
         """Add the parts of a text that are new, so that one struck out at the desk stays out."""
-        for part in filter(
-            None, map(str.strip, text.split("; ") if name in self.texts else [text])
-        ):
-            if (unit, name, part) not in self.remarks:
-                self.remarks[unit, name, part] = source
-                if (shown := self.texts.get(name)) is not None:
-                    shown[unit] = f"{shown[unit]}; {part}" if unit in shown else part
+        shown = self.texts.get(name)
+        parts = [text] if shown is None else text.split("; ")
+        for part in map(str.strip, parts):
+            if not part or (unit, name, part) in self.remarks:
+                continue
+            self.remarks[unit, name, part] = source
+            if shown is not None:
+                shown[unit] = f"{shown[unit]}; {part}" if unit in shown else part
 
 
 def check_new_variables(names: Iterable[str]) -> None:
@@ -142,6 +222,7 @@ def check_new_variables(names: Iterable[str]) -> None:
 
 
 def now() -> str:
+    """The time in UTC, as the log holds it."""
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 

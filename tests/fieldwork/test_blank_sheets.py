@@ -85,7 +85,7 @@ def test_gpx_is_read_by_gdal_with_every_name(plots, tmp_path):
     root, space = ElementTree.parse(tmp_path / "day.gpx").getroot(), "{%s}"
     space %= "http://www.topografix.com/GPX/1/1"
     assert root.tag == f"{space}gpx" and root.attrib == {"version": "1.1", "creator": "geoacs"}
-    assert [child.tag for child in root[0]] == [f"{space}name", f"{space}desc"]
+    assert [child.tag for child in root[0]] == [space + tag for tag in ("name", "cmt", "desc")]
 
 
 def test_what_a_format_cannot_hold_is_refused_and_leaves_no_file(plots, tmp_path):

@@ -33,7 +33,7 @@ def test_format_1_is_read_as_it_is_and_upgraded_when_it_is_written(cli, name):
     assert path.read_bytes() == (DATA / name).read_bytes()
     geoacs.read_survey(path).to_file("new.gpkg")
     assert cli.json("next", path) == status
-    assert query(path, "SELECT format FROM geoacs_plan") == [(2,)]
+    assert query(path, "SELECT format FROM geoacs_plan") == [(3,)]
     assert layout(path) == layout("new.gpkg")
     styles = "SELECT f_table_name, styleQML FROM layer_styles WHERE f_table_name IN (?, ?)"
     assert dict(query(path, styles, "networks", "parts")) == dict(

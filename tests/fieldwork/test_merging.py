@@ -1,5 +1,6 @@
 """Several crews: each file brings what its crew changed, and nothing else."""
 
+import contextlib
 import copy
 import itertools
 import shutil
@@ -15,8 +16,9 @@ from hypothesis import strategies as st
 from support import DATA, query, write_sheet
 
 import geoacs
-from geoacs.fieldwork.returned import Stamp, changes
+from geoacs.fieldwork.returned import ReturnedFile, Stamp
 from geoacs.fieldwork.returns.intake import take
+from geoacs.survey.records import Observation
 
 KINDS = pytest.mark.parametrize("kind", ["sheet.csv", "kit.gpkg", "copy.gpkg"])
 FORCED = pytest.mark.parametrize("force", [[], ["--overwrite"]], ids=["", "overwrite"])
@@ -165,28 +167,44 @@ def test_words_add_up_and_those_struck_out_stay_out(cli, planned):
     assert ("fen",) in query("again.gpkg", "SELECT text FROM remarks")
 
 
-EDITS = st.dictionaries(
-    st.integers(1, 6),
-    st.sampled_from([{"value": 0}, {"value": 3}, {"value": 7}, {"inaccessible": 1}]),
-    max_size=3,
-)
+ROWS = [{"value": 0}, {"value": 3}, {"value": 7}, {"inaccessible": 1}]
+EDITS = st.dictionaries(st.integers(1, 6), st.sampled_from(ROWS), max_size=3)
+
+
+def small_survey():
+    design = geoacs.Design(geoacs.SimpleRandom())
+    return design.plan(geoacs.read_frame([[0] * 6]), initial_units=[1, 5])
+
+
+def kit_with(rows, name, stamp, issued=(), saved=()):
+    """A kit as `read_kit` gives it. `rows` are by id, and the rest by index."""
+    cells = [Observation(i, *cell) for i, row in rows.items() for cell in row.items()]
+    return ReturnedFile(
+        name,
+        stamp,
+        cells,
+        dict(issued),
+        units=set(range(6)),
+        fields={"value", "inaccessible", "kit_saved"},
+        saved=dict(saved),
+        is_kit=True,
+    )
+
+
+def held(survey):
+    return survey.records.numbers["value"], set(survey.records.numbers["inaccessible"])
 
 
 @settings(max_examples=150)
 @given(st.lists(EDITS, min_size=2, max_size=3))
 def test_the_order_of_merging_does_not_matter(edits):
     """Against a plain statement of the merge. Unit 1 goes out with a count of 3."""
-    start = geoacs.Design(geoacs.SimpleRandom()).plan(
-        geoacs.read_frame([[0] * 6]), initial_units=[1, 5]
-    )
+    start = small_survey()
     start.record({1: 3})
-    held, stamp, fields = {1: {"value": 3}}, Stamp.of(start), start.records.numbers
-    files = [
-        changes(
-            f"crew {i}", stamp, held, held | {u: held.get(u, {}) | c for u, c in e.items()}, fields
-        )
-        for i, e in enumerate(edits)
-    ]
+    files = []
+    for i, edit in enumerate(edits):
+        rows = edit | {1: {"value": 3} | edit.get(1, {})}
+        files.append(kit_with(rows, f"crew {i}", Stamp.new(start), {(0, "value"): 3}))
     counts = [{e[u]["value"] for e in edits if "value" in e.get(u, {})} for u in range(7)]
     counts[1] = counts[1] - {3} or {3}
     expected = None
@@ -201,10 +219,47 @@ def test_the_order_of_merging_does_not_matter(edits):
                 take(survey, list(batch), overwrite=False)
         except geoacs.InputError:
             return None
-        return survey.records.numbers["value"], set(survey.records.numbers["inaccessible"])
+        return held(survey)
 
     for order in itertools.permutations(files):
         assert merged([order]) == merged([[file] for file in order * 2]) == expected
+
+
+DAYS = st.tuples(
+    st.integers(0, 1),
+    st.dictionaries(st.integers(1, 3), st.sampled_from([*ROWS, {}]), min_size=1, max_size=2),
+)
+
+
+@settings(max_examples=300)
+@given(st.lists(DAYS, min_size=1, max_size=8), st.booleans())
+def test_kits_that_are_edited_and_recorded_again_and_again(days, one_handout):
+    """Whatever was said before, the survey ends with what two crews last meant, if they agree.
+
+    Each day one crew edits its kit, and the desk tries to record it. Two phones may have copies
+    of one handout; each then notes when a form was first saved.
+    """
+    survey = small_survey()
+    stamps = [Stamp.new(survey)] * 2 if one_handout else [Stamp.new(survey), Stamp.new(survey)]
+    rows, saved = [{}, {}], [{}, {}]
+
+    def kit(crew):
+        return kit_with(rows[crew], "kit.gpkg", stamps[crew], saved=saved[crew])
+
+    for day, (crew, edit) in enumerate(days):
+        rows[crew] |= edit
+        saved[crew] = {unit_id - 1: f"day {day}" for unit_id in edit} | saved[crew]
+        with contextlib.suppress(geoacs.InputError):  # a conflict, which a later day may settle
+            take(survey, [kit(crew)], overwrite=False)
+
+    counts = [{r[u]["value"] for r in rows if "value" in r.get(u, {})} for u in range(1, 4)]
+    if any(len(each) > 1 for each in counts):
+        with pytest.raises(geoacs.InputError):
+            take(survey, [kit(0), kit(1)], overwrite=False)
+        return
+    take(survey, [kit(0), kit(1)], overwrite=False)
+    marks = {u - 1 for r in rows for u in r if "inaccessible" in r[u] and not counts[u - 1]}
+    assert held(survey) == ({u: min(c) for u, c in enumerate(counts) if c}, marks)
 
 
 def test_python_takes_several_files_and_tables(planned, tmp_path):

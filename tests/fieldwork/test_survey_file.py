@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from support import DATA, query, write_sheet
 
 import geoacs
-from geoacs.fieldwork.survey_file.plan import _sum
+from geoacs.fieldwork.survey_file.plan import _checksum
 from geoacs.files import geopackage
 
 
@@ -65,7 +65,7 @@ def test_edited_rows_are_noticed_and_can_be_repaired(cli, finished, edit):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ("UPDATE geoacs_plan SET format = 3", "Upgrade geoacs"),
+        ("UPDATE geoacs_plan SET format = 4", "Upgrade geoacs"),
         ("UPDATE geoacs_plan SET about = replace(about, '>0', '>1')", "changed or damaged"),
         ("DELETE FROM geoacs_plan", "changed or damaged"),
         ("DROP TABLE geoacs_plan", "not a geoacs survey"),
@@ -108,7 +108,7 @@ def test_any_stored_plan_gives_a_result_or_a_clean_error(tmp_path, data):
         arrays[data.draw(st.integers(0, len(arrays) - 1))] ^= data.draw(st.integers(1, 255))
     text, arrays = json.dumps(about), bytes(arrays)
     update = "UPDATE geoacs_plan SET about = ?, arrays = ?, checksum = ?"
-    query(path, update, text, arrays, _sum(text, arrays))
+    query(path, update, text, arrays, _checksum(text, arrays))
     with suppress(geoacs.InputError):
         assert isinstance(geoacs.read_survey(path).estimate(), pd.DataFrame)
 

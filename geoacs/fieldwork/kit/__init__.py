@@ -1,5 +1,5 @@
-"""The field kit: a GeoPackage whose style lights the cells to visit, with no engine."""
+"""The field kit: a GeoPackage whose style shows the cells to visit, with no engine.
 
-from geoacs.fieldwork.kit.kit_file import is_kit, read_kit, write_kit
-
-__all__ = ["is_kit", "read_kit", "write_kit"]
+`cells` makes its layers, `expressions` turns the survey's rule into QGIS expressions, and `style`
+into a map and a form. `writing` and `project` write it, and `reading` takes it back.
+"""

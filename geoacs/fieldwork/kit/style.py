@@ -1,10 +1,10 @@
-"""The kit's default QGIS style: its legend, labels and form. The hues are Okabe and Ito's."""
+"""The kit's QGIS styles: its legend, labels and form. The hues are Okabe and Ito's."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring  # nosec B405 # it only writes XML
 
-from geoacs.fieldwork.kit.cells import HIDDEN, RANK_TO_COUNT, SET, TURN
+from geoacs.fieldwork.kit.cells import HIDDEN, RANK_TO_COUNT, SAVED, SET, TURN, USER
 from geoacs.fieldwork.kit.expressions import KitExpressions
 from geoacs.files.styles import haloed_labels
 from geoacs.survey.records import AUX, INACCESSIBLE, PRESENT, RANK, VALUE
@@ -19,7 +19,8 @@ class _Look(NamedTuple):
 
 _CLEAR = "255,255,255,0"
 _LOOKS = {
-    "count": _Look("To visit", "230,70,160,150", "170,20,110,255", 0.7),
+    "initial": _Look("To visit: initial cell", "0,80,200,170", "0,40,130,255", 0.7),
+    "patch": _Look("To visit: patch cell", "230,70,160,150", "170,20,110,255", 0.7),
     "rank": _Look("To visit: rank by eye", "0,158,115,130", "0,110,80,255", 0.7),
     "presence": _Look("To visit: check presence", "240,228,66,170", "150,130,0,255", 0.7),
     "next": _Look("Start of the patch to follow now", "213,94,0,230", "0,0,0,255", 1),
@@ -29,10 +30,11 @@ _LOOKS = {
     "seen": _Look("Ranked or checked", "200,225,240,140"),
     "inaccessible": _Look("No access", "90,90,90,190"),
     "beside": _Look("Beside a find, but not called for now", "230,70,160,30"),
-    "other": _Look("Another crew's", "0,114,178,50", "0,114,178,255", 0.5),
+    "other": _Look("Another crew's", "120,100,60,50", "120,100,60,255", 0.4),
     "edge": _Look("The kit ends here", "0,0,0,60"),
     "unsampled": _Look("Not in the sample", _CLEAR, "130,130,130,110", 0.1),
 }
+_WAYPOINT = _Look("Navigate to a cell", "40,40,40,160", "255,255,255,200", 0.1)
 _ALIASES = {
     "unit_id": "Cell",
     SET: "Set",
@@ -42,7 +44,7 @@ _ALIASES = {
     PRESENT: "Meets the condition",
     INACCESSIBLE: "No access",
     "observer": "Observer",
-    "date": "Date",
+    "date": "Date, if not today",
     "note": "Note",
 }
 _DAY = "yyyy-MM-dd"
@@ -56,68 +58,122 @@ _WIDGETS: dict[str, tuple[str, dict[str, Any]]] = {
         {"field_format": _DAY, "display_format": _DAY, "allow_null": True, "calendar_popup": True},
     ),
 }
-_DEFAULTS = {
-    "observer": "coalesce(@cloud_username, @mm_username, @mergin_username)",  # on the two services
-    "date": f"format_date(now(), '{_DAY}')",
+# Mergin Maps lets no one type into a field that fills itself in, so these two are hidden.
+_ON_FIRST_SAVE = {
+    SAVED: "concat('d', format_date(now(), 'yyyyMMdd'), 't', format_date(now(), 'HHmmsszzz'))",
+    USER: "coalesce(@cloud_username, @mm_username, @mergin_username)",
 }
 _LOCKS = ("geometry", "geometry_editing", "feature_addition", "feature_deletion")
+_OPTION_TYPES = {dict: "Map", list: "List", bool: "bool", str: "QString"}
 
 
 class Form(NamedTuple):
-    """`least` and `most` bound the numbers that it accepts."""
+    """What a cell's form shows and accepts.
+
+    Attributes
+    ----------
+    columns : list of str
+        All the layer's columns, in their order.
+    read_only : list of str
+        The frame's own fields among them.
+    subject : str or None
+        What is counted, such as "nests".
+    least, most : mapping
+        The bounds of the numbers that have any, by column.
+    """
 
     columns: list[str]
+    read_only: list[str]
     subject: str | None
     least: Mapping[str, int]
     most: Mapping[str, int]
 
 
-def kit_style(
+def cells_style(
     expressions: KitExpressions, form: Form, dimension: int, label_scale: float, cautions: list[str]
 ) -> str:
-    """QML. Cells are labelled on maps larger than 1 : `label_scale`."""
+    """QML for the cells.
+
+    Parameters
+    ----------
+    expressions : KitExpressions
+    form : Form
+    dimension : int
+        0 for points, 1 for lines and 2 for polygons.
+    label_scale : float
+        Cells are labelled on maps larger than 1 : `label_scale`, or on all if it is 0.
+    cautions : list of str
+        Words to show in the legend.
+    """
     categories = "Symbology|Labeling|Fields|Forms|CustomProperties|LayerConfiguration"
     root = Element("qgis", version="3.22.0", styleCategories=categories, labelsEnabled="1")
-    root.extend([_renderer(expressions, dimension, cautions), _labels(expressions, label_scale)])
+    root.append(_renderer(expressions, dimension, cautions))
+    root.append(_labels(expressions, label_scale))
     root.extend(_form(form, expressions.numbers))
     properties: dict[str, Any] = {f"QFieldSync/is_{what}_locked": True for what in _LOCKS}
     for name, text in expressions.variables().items():
         properties |= {"variableNames": name, "variableValues": text}
-    _options(SubElement(root, "customproperties"), properties)
+    add_options(SubElement(root, "customproperties"), properties)
     title = "concat('Cell ', unit_id)"
-    if effort := expressions.effort():
+    effort = expressions.effort()
+    if effort:
         title = f"concat('Cell ', unit_id, ' (turn ' || {TURN} || ')', ': ', {effort})"
     SubElement(root, "previewExpression").text = title
     return tostring(root, encoding="unicode")
 
 
+def waypoints_style(scale: float) -> str:
+    """QML for the points to navigate to. They show on maps larger than 1 : `scale`."""
+    categories = "Symbology|Rendering|LayerConfiguration"
+    root = Element("qgis", version="3.22.0", styleCategories=categories, readOnly="1")
+    if scale:
+        root.attrib |= {"hasScaleBasedVisibilityFlag": "1", "minScale": f"{scale:.0f}"}
+        root.set("maxScale", "0")
+    renderer = SubElement(root, "renderer-v2", type="singleSymbol")
+    SubElement(renderer, "symbols").append(_symbol("0", _WAYPOINT, dimension=0, size=1))
+    SubElement(root, "previewExpression").text = "concat('Navigate to cell ', unit_id)"
+    return tostring(root, encoding="unicode")
+
+
+def add_options(parent: Element, value: Any, **name: str) -> None:
+    """Add nested settings to an element, as QGIS stores them."""
+    option = SubElement(parent, "Option", name, type=_OPTION_TYPES[type(value)])
+    if isinstance(value, dict):
+        for key, item in value.items():
+            add_options(option, item, name=key)
+    elif isinstance(value, list):
+        for item in value:
+            add_options(option, item)
+    else:
+        option.set("value", str(value).lower() if isinstance(value, bool) else value)
+
+
 def _renderer(expressions: KitExpressions, dimension: int, cautions: list[str]) -> Element:
     renderer = Element("renderer-v2", type="categorizedSymbol", attr=expressions.state())
-    categories, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
+    categories = SubElement(renderer, "categories")
+    symbols = SubElement(renderer, "symbols")
     used = {"unsampled", *(state for state, _ in expressions.states())}
     looks = {state: look for state, look in _LOOKS.items() if state in used}
     # The legend is the one place for a message that every app shows.
     looks |= {text: _Look(text, _CLEAR, _CLEAR) for text in cautions}
-    for name, (state, look) in enumerate(looks.items()):
-        entry = {"value": state, "label": look.label, "symbol": str(name), "render": "true"}
+    for number, (state, look) in enumerate(looks.items()):
+        entry = {"value": state, "label": look.label, "symbol": str(number), "render": "true"}
         SubElement(categories, "category", entry)
-        symbols.append(_symbol(str(name), look, dimension))
+        symbols.append(_symbol(str(number), look, dimension))
     return renderer
 
 
-def _symbol(name: str, look: _Look, dimension: int) -> Element:
+def _symbol(name: str, look: _Look, dimension: int, size: float = 4) -> Element:
     kind = ("marker", "line", "fill")[dimension]
     settings = {"color": look.fill, "outline_color": look.line, "outline_width": str(look.width)}
     if kind == "marker":
-        settings |= {"name": "circle", "size": "4"}
-    if kind == "line":
-        bare = look.fill == _CLEAR
-        settings = {
-            "line_color": look.line if bare else look.fill,
-            "line_width": f"{2 - 1.5 * bare}",
-        }
+        settings |= {"name": "circle", "size": str(size)}
+    elif kind == "line" and look.fill == _CLEAR:
+        settings = {"line_color": look.line, "line_width": "0.5"}
+    elif kind == "line":
+        settings = {"line_color": look.fill, "line_width": "2"}
     symbol = Element("symbol", type=kind, name=name)
-    _options(SubElement(symbol, "layer", {"class": f"Simple{kind.title()}"}), settings)
+    add_options(SubElement(symbol, "layer", {"class": f"Simple{kind.title()}"}), settings)
     return symbol
 
 
@@ -126,10 +182,10 @@ def _labels(expressions: KitExpressions, scale: float) -> Element:
     name = "'#', unit_id"
     if RANK in expressions.numbers:
         name += f", '\\nset ' || \"{SET}\""
-    patch = f"'\\nturn ' || {TURN}" if expressions.cap else "''"
-    count = f"concat(round({VALUE}, 3), if({VALUE} <> 0, {patch}, ''))"
-    due = f"{expressions.state()} IN ('count', 'rank', 'presence')"
-    text = f"CASE WHEN {VALUE} IS NOT NULL THEN {count} WHEN {due} THEN concat({name}, {patch}) END"
+    turn = f"'\\nturn ' || {TURN}" if expressions.cap else "''"
+    count = f"concat(round({VALUE}, 3), if({VALUE} <> 0, {turn}, ''))"
+    due = f"{expressions.state()} IN ('initial', 'patch', 'rank', 'presence')"
+    text = f"CASE WHEN {VALUE} IS NOT NULL THEN {count} WHEN {due} THEN concat({name}, {turn}) END"
     labeling, settings = haloed_labels(text)
     SubElement(settings, "text-format", multilineAlign="1")
     SubElement(settings, "placement", placement="1", centroidInside="1")
@@ -139,25 +195,32 @@ def _labels(expressions: KitExpressions, scale: float) -> Element:
 
 
 def _form(form: Form, numbers: list[str]) -> list[Element]:
-    tags = "fieldConfiguration aliases editable defaults constraints constraintExpressions"
-    widgets, aliases, editable, defaults, constraints, tests = parts = [*map(Element, tags.split())]
-    names = _ALIASES | {VALUE: f"{form.subject or 'count'} (0 if none)".capitalize()}
+    widgets = Element("fieldConfiguration")
+    aliases = Element("aliases")
+    editable = Element("editable")
+    defaults = Element("defaults")
+    constraints = Element("constraints")
+    tests = Element("constraintExpressions")
+    labels = _ALIASES | {VALUE: f"{form.subject or 'count'} (0 if none)".capitalize()}
+    read_only = {"fid", "unit_id", SET, RANK_TO_COUNT, *HIDDEN, *form.read_only}
     for index, name in enumerate(["fid", *form.columns]):
-        is_word = name in _DEFAULTS and name not in numbers
         kind, config = _WIDGETS.get(name, ("TextEdit", {}))
+        label = labels.get(name, "")
+        if name in ("observer", "date") and name in numbers:  # a variable of that name
+            kind, config, label = "TextEdit", {}, ""
         widget = SubElement(SubElement(widgets, "field", name=name), "editWidget", type=kind)
-        _options(SubElement(widget, "config"), config)
-        SubElement(aliases, "alias", field=name, index=str(index), name=names.get(name, ""))
-        fixed = name in ("fid", "unit_id", SET, RANK_TO_COUNT, *HIDDEN)
-        SubElement(editable, "field", name=name, editable=str(int(not fixed)))
-        if is_word:
-            default = f'coalesce("{name}", {_DEFAULTS[name]})'
+        add_options(SubElement(widget, "config"), config)
+        SubElement(aliases, "alias", field=name, index=str(index), name=label)
+        SubElement(editable, "field", name=name, editable="0" if name in read_only else "1")
+        if name in _ON_FIRST_SAVE:
+            default = f'coalesce("{name}", {_ON_FIRST_SAVE[name]})'
             SubElement(defaults, "default", field=name, expression=default, applyOnUpdate="1")
-        if demands := _demands(form, name):
+        demands = _demands(form, name)
+        if demands:
             test = f'"{name}" IS NULL OR ({" AND ".join(demands.values())})'
             SubElement(constraints, "constraint", field=name, constraints="4", exp_strength="1")
             SubElement(tests, "constraint", field=name, exp=test, desc="; ".join(demands))
-    return parts
+    return [widgets, aliases, editable, defaults, constraints, tests]
 
 
 def _demands(form: Form, name: str) -> dict[str, str]:
@@ -170,17 +233,3 @@ def _demands(form: Form, name: str) -> dict[str, str]:
     if name == VALUE:
         demands["empty if there is no access"] = f'NOT coalesce("{INACCESSIBLE}", FALSE)'
     return demands
-
-
-def _options(parent: Element, value: Any, **name: str) -> None:
-    """Nested settings, as QGIS stores them."""
-    kind = {dict: "Map", list: "List", bool: "bool", str: "QString"}[type(value)]
-    option = SubElement(parent, "Option", name, type=kind)
-    if isinstance(value, dict):
-        for key, item in value.items():
-            _options(option, item, name=key)
-    elif isinstance(value, list):
-        for item in value:
-            _options(option, item)
-    else:
-        option.set("value", str(value).lower() if isinstance(value, bool) else value)

@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from geoacs.errors import InputError, as_list
-from geoacs.fieldwork.kit import is_kit
-from geoacs.fieldwork.returned import Returned
+from geoacs.fieldwork.kit.reading import is_kit
+from geoacs.fieldwork.returned import ReturnedFile
 from geoacs.fieldwork.returns.points import Finds, read_finds
 from geoacs.fieldwork.returns.reading import layer_file, open_book
-from geoacs.fieldwork.sheets.filled_sheet import read_table
+from geoacs.fieldwork.sheets.reading import read_table
 from geoacs.fieldwork.sheets.validation import WAYS
 from geoacs.fieldwork.survey_file import is_survey
 from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables.numbers import yes_or_no
 from geoacs.survey import Survey
+from geoacs.survey.recording import Fault
 from geoacs.survey.records import INACCESSIBLE, VALUE, Observation
 from geoacs.wording import counted, listing
 
@@ -28,22 +29,22 @@ PENDING, ONWARD = "all", "patches"
 
 def count_finds(
     survey: Survey,
-    others: Sequence[Returned],
+    others: Sequence[ReturnedFile],
     points: Any,
     searched: Any,
     weight: str | None,
     reading: ReadOptions,
-) -> list[Returned]:
+) -> list[ReturnedFile]:
     """The counts, and the sheet of searched units if there is one. `others` come with them."""
     frame, finds = survey.frame, read_finds(points, survey.frame, weight, reading)
     word = searched if isinstance(searched, str) and searched in (PENDING, ONWARD) else None
-    sheets, units = list[Returned](), set[int]()
+    sheets, units = list[ReturnedFile](), set[int]()
     if isinstance(searched, str | PathLike | pd.DataFrame) and not word:
         sheets, units = _listed(survey, searched, reading.encoding)
     elif not word:
         units = set(frame.locate(as_list(searched)).tolist())
 
-    entries = [entry for file in (*others, *sheets) for entry in file.entries]
+    entries = [entry for file in (*others, *sheets) for entry in file.observations]
     given = list(
         zip(frame.units.locate([e.unit_id for e in entries]).tolist(), entries, strict=True)
     )
@@ -77,7 +78,7 @@ def count_finds(
         )
     ids = zip(frame.ids(sorted(units)), sorted(units), strict=True)
     counts = [Observation(unit_id, VALUE, finds.totals.get(unit, 0.0)) for unit_id, unit in ids]
-    return [*sheets, Returned(finds.name, entries=counts)]
+    return [*sheets, ReturnedFile(finds.name, observations=counts)]
 
 
 def _waves(
@@ -102,7 +103,9 @@ def _waves(
             return
 
 
-def _listed(survey: Survey, source: Any, encoding: str | None) -> tuple[list[Returned], set[int]]:
+def _listed(
+    survey: Survey, source: Any, encoding: str | None
+) -> tuple[list[ReturnedFile], set[int]]:
     """A sheet's own entries, and its units: all, unless a column ``searched`` says which."""
     path = None if isinstance(source, pd.DataFrame) else layer_file(source)
     if path and (is_kit(path) or is_survey(path)):
@@ -120,12 +123,12 @@ def _listed(survey: Survey, source: Any, encoding: str | None) -> tuple[list[Ret
     elif "task" in table.headings:  # a look at a unit is not a search of it
         tasks = table.cells(table.headings.index("task"))
         meant = np.array([task not in ("rank", "presence") for task in tasks], bool)
-    sheet, ids = read_table(table, survey, counts=False)
+    sheet, ids = read_table(table, survey, needs_counts=False)
     sheet.remarks = [remark for remark in sheet.remarks if remark.field.casefold() != "searched"]
     units = survey.frame.units.locate([unit_id or "" for unit_id in ids])
     for i in np.flatnonzero(meant & (units < 0)).tolist():
         if ids[i] is not None:
             sheet.faults.append(
-                f"{table.where(i)}: unit {ids[i]} is not in the frame; check its id"
+                Fault(f"{table.where(i)}: unit {ids[i]} is not in the frame; check its id")
             )
     return [sheet], set(units[meant & (units >= 0)].tolist())

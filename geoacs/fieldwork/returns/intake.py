@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from geoacs.errors import InputError, as_list
-from geoacs.fieldwork.returned import Returned
+from geoacs.fieldwork.returned import ReturnedFile
 from geoacs.fieldwork.returns.finds import count_finds
-from geoacs.fieldwork.returns.merging import brought
-from geoacs.fieldwork.returns.reading import read_returned
+from geoacs.fieldwork.returns.merging import merge
+from geoacs.fieldwork.returns.reading import read_all, read_if_possible
 from geoacs.files.output import StrPath
 from geoacs.readers.options import ReadOptions
 from geoacs.survey import Records, Survey
 from geoacs.survey.progress import Progress
-from geoacs.survey.recording import recorded, value_entries, wanted
-from geoacs.survey.records import INACCESSIBLE, PRESENT, RANK, VALUE, Observation
+from geoacs.survey.recording import Fault, called_for, observations_of, recorded
+from geoacs.survey.records import INACCESSIBLE, PRESENT, RANK, VALUE, Observation, Remark
 from geoacs.wording import counted, listing, number
 
-_PYTHON = "Survey.record"
+_PYTHON = "Survey.record"  # the source of what is given in Python
 
 
 def record(
@@ -39,16 +39,39 @@ def record(
 ) -> None:
     """Take in results, all or none, and queue the units that they call for.
 
-    `values` maps ids to values; or is a table with ``unit_id`` and any of ``value``, ``aux``, the
-    survey's variables, ``inaccessible``, ``present`` and ``rank``; or names one or several sheets,
-    kits or copies of the survey. Missing numbers stay pending. Changing a number takes
-    `overwrite`, and logs the old one.
+    A kit or sheet that geoacs handed out brings what its crew changed since it was last recorded,
+    erasures included. Missing numbers stay pending.
 
-    `finds` are points to count, each as one or as its field `weight`, in the units that were
-    `searched`: a sheet, a list of ids, ``"all"`` that are pending now, or ``"patches"``, which
-    adds those that the finds call for in turn. `coordinates` names a table's two columns of
-    coordinates, where their headings do not tell.
+    Parameters
+    ----------
+    survey : Survey
+    values : mapping, pandas.DataFrame, path or list of paths, optional
+        Values by unit id. Or a table with ``unit_id`` and any of ``value``, ``aux``, the survey's
+        variables, ``inaccessible``, ``present`` and ``rank``. Or the names of sheets, kits, kits'
+        folders or copies of the survey.
+    inaccessible : iterable, optional
+        The ids of units that could not be reached.
+    overwrite : bool
+        Let a number replace one that was recorded from elsewhere. The old one is logged.
+    encoding : str, optional
+        That of a text file, where it cannot be told.
+    finds : path, geopandas.GeoDataFrame or list of paths, optional
+        Points to count into the units that were `searched`.
+    searched : path, pandas.DataFrame, list of ids, "all" or "patches", optional
+        The units that get a count from `finds`: those listed, all that are pending now, or those
+        and every unit that the finds call for in turn.
+    weight : str, optional
+        The field of `finds` to add up. By default each point is one.
+    coordinates : pair of str, optional
+        A table's two columns of coordinates, where their headings do not tell.
 
+    Raises
+    ------
+    InputError
+        If anything is wrong. It lists every fault, and nothing is recorded.
+
+    Examples
+    --------
     >>> import geoacs
     >>> design = geoacs.Design(geoacs.SimpleRandom())
     >>> survey = design.plan(geoacs.read_frame([[0] * 9]), initial_units=[2, 7])
@@ -56,104 +79,125 @@ def record(
     >>> survey.pending
     [1, 3]
     """
-    reading = ReadOptions(encoding=encoding, coordinates=coordinates)
-    # With finds, the coordinates that are named are theirs.
-    files = _read(survey, values, reading if finds is None else ReadOptions(encoding=encoding))
-    if marks := [Observation(unit_id, INACCESSIBLE, 1.0) for unit_id in as_list(inaccessible)]:
-        files.append(Returned(_PYTHON, entries=marks))
     if (finds is None) != (searched is None) or (weight and finds is None):
         raise InputError(
             "--finds and --searched go together: only a unit that was searched can count as 0. "
             "Give the points, and the sheet of those units or `all`."
         )
+    options = ReadOptions(encoding=encoding, coordinates=coordinates)
+    # With finds, the coordinates that are named are theirs.
+    sheet_options = options if finds is None else ReadOptions(encoding=encoding)
+    files = _read(survey, values, sheet_options)
+    marks = [Observation(unit_id, INACCESSIBLE, 1.0) for unit_id in as_list(inaccessible)]
+    if marks:
+        files.append(ReturnedFile(_PYTHON, observations=marks))
     if finds is not None:
-        files += count_finds(survey, files, finds, searched, weight, reading)
-    take(survey, files, overwrite, dict.fromkeys(reading.notes))
+        files += count_finds(survey, files, finds, searched, weight, options)
+    take(survey, files, overwrite, [*sheet_options.notes, *options.notes])
 
 
-def take(survey: Survey, files: list[Returned], overwrite: bool, said: Iterable[str] = ()) -> None:
-    """Merge these into the survey. The notes `said` of them are logged only if that succeeds."""
-    notes = list(said)
-    before, several = survey.progress, len({file.source for file in files}) > 1
-    entries = brought(survey, files, overwrite, notes)
-    if several:
-        entries = [e._replace(where=f"{e.source}, {e.where}".removesuffix(", ")) for e in entries]
+def take(
+    survey: Survey, files: Sequence[ReturnedFile], overwrite: bool, notes: Iterable[str] = ()
+) -> None:
+    """Merge files into the survey. The `notes` on them are logged only if that succeeds."""
+    before = survey.progress
+    merged = merge(survey, files, overwrite, lambda path: read_if_possible(path, survey))
+    sources = list(dict.fromkeys(file.source for file in files))
+    observations = merged.observations
+    faults = [fault for _, fault in merged.faults]
+    if len(sources) > 1:
+        observations = [_with_its_file_named(each) for each in observations]
+        faults = [Fault(f"{source}, {fault.text}", fault.row) for source, fault in merged.faults]
     records = recorded(
         before,
-        entries,
+        observations,
         overwrite=overwrite,
-        source=listing(dict.fromkeys(file.source for file in files)),
-        faults=[f"{file.source}, " * several + fault for file in files for fault in file.faults],
+        source=listing(sources),
+        faults=faults,
         keep_outside=True,
     )
+    records.versions = merged.versions
     survey.keep(records)
     for file in files:
-        keep_remarks(survey, file)
-    for note in [*notes, *_uncalled_for(before, survey.progress), *_far_out(before, records)]:
-        logging.getLogger("geoacs").warning("%s", note)
+        keep_remarks(survey, file.remarks, file.source)
+
+    notes = [*notes, *merged.notes]
+    notes += _not_called_for(before, survey.progress, {f.source for f in files if f.is_kit})
+    notes += _far_out(before, records)
     if survey.terms.ended and records.numbers != before.records.numbers:
-        logging.getLogger("geoacs").warning(
+        notes.append(
             "This survey was ended, so it calls for nothing more. `geoacs finish --undo` opens it."
         )
+    for note in dict.fromkeys(notes):
+        logging.getLogger("geoacs").warning("%s", note)
 
 
-def keep_remarks(survey: Survey, file: Returned) -> None:
-    units = survey.frame.units.locate([remark.unit_id for remark in file.remarks]).tolist()
-    for unit, (unit_id, name, text) in zip(units, file.remarks, strict=True):
+def keep_remarks(survey: Survey, remarks: Sequence[Remark], source: str) -> None:
+    """Add words to the survey. Those on an id that is not in the frame are kept for the log."""
+    units = survey.frame.units.locate([remark.unit_id for remark in remarks]).tolist()
+    for unit, remark in zip(units, remarks, strict=True):
         if unit >= 0:
-            survey.records.remark(unit, name, text, file.source)
+            survey.records.remark(unit, remark.field, remark.text, source)
         else:
-            survey.crew_notes.append((str(unit_id), text))
+            survey.crew_notes.append((str(remark.unit_id), remark.text))
 
 
-def _read(survey: Survey, values: Any, reading: ReadOptions) -> list[Returned]:
+def _read(survey: Survey, values: Any, options: ReadOptions) -> list[ReturnedFile]:
     if values is None:
         return []
     if isinstance(values, Mapping | pd.Series):
-        return [Returned(_PYTHON, entries=value_entries(values))]
-    one = isinstance(values, str | PathLike | pd.DataFrame)
-    sources = [values] if one else as_list(values)
+        return [ReturnedFile(_PYTHON, observations=observations_of(values))]
+    sources = [values] if isinstance(values, str | PathLike | pd.DataFrame) else as_list(values)
     if not all(isinstance(source, str | PathLike | pd.DataFrame) for source in sources):
         raise InputError("record takes a mapping from id to value, a table, or the names of files.")
-    files = [read_returned(source, survey, reading) for source in sources]
-    names = [file.source for file in files]
-    for file, source in zip(files, sources, strict=True):
-        if names.count(file.source) > 1 and not isinstance(source, pd.DataFrame):
-            file.source = str(source)
-    return files
+    return read_all(sources, survey, options)
 
 
-def _uncalled_for(before: Progress, after: Progress) -> list[str]:
-    old, new = before.records.numbers, after.records.numbers
-    units = {unit for name in new if name != RANK for unit in new[name].keys() - old[name].keys()}
-    if not (units := units - wanted(before, after) - old[PRESENT].keys()):
+def _with_its_file_named(observation: Observation) -> Observation:
+    where = ", ".join(filter(None, [observation.source, observation.where]))
+    return observation._replace(where=where)
+
+
+def _not_called_for(before: Progress, after: Progress, kits: set[str]) -> list[str]:
+    """A note on units that were counted, though the design does not call for them."""
+    old = before.records.numbers
+    sources: dict[int, str] = {}
+    for name, column in after.records.numbers.items():
+        if name != RANK:
+            for unit in column.keys() - old.get(name, {}).keys():
+                sources[unit] = after.records.source_of(unit, name)
+    units = sources.keys() - called_for(before, after) - old[PRESENT].keys()
+    if not units:
         return []
+    # In a kit the crew taps a cell, and types no id.
+    advice = "" if {sources[unit] for unit in units} <= kits else " Check for a mistyped id."
     return [
         f"{counted(len(units), 'unit is', 'units are')} not called for, and kept as outside the "
         f"sample: {listing(after.frame.ids(sorted(units)), 30)}. Such a unit joins the sample if "
-        "it is called for later. Check for a mistyped id."
+        f"it is called for later.{advice}"
     ]
 
 
 def _far_out(before: Progress, records: Records) -> list[str]:
-    """New counts that stand far above the rest, as a slip of the finger would."""
+    """Notes on new counts that stand far above the rest, as a slip of the finger would."""
     notes = []
     for name in (VALUE, *records.variables):
-        column, old = records.numbers[name], before.records.numbers[name]
+        column = records.numbers[name]
+        old = before.records.numbers.get(name, {})
         sizes = np.sort(np.abs([value for value in column.values() if value]))
-        below = np.arange(1, len(sizes))
+        smaller = np.arange(1, len(sizes))  # how many lie below each step up
         # Clustered counts are skewed by nature, so a few of them prove little.
-        gaps = (sizes[1:] >= sizes[:-1] * np.where(below < 3, 100, 10)) & (
-            below >= len(sizes) * 0.5
-        )
-        if not gaps.any():
+        is_gap = sizes[1:] >= sizes[:-1] * np.where(smaller < 3, 100, 10)
+        is_gap &= smaller >= len(sizes) / 2
+        if not is_gap.any():
             continue
-        usual = sizes[np.flatnonzero(gaps)[0]]
-        if odd := [u for u, value in column.items() if abs(value) > usual and old.get(u) != value]:
+        usual = sizes[is_gap.argmax()]
+        odd = [u for u, value in column.items() if abs(value) > usual and old.get(u) != value]
+        if odd:
             ids = before.frame.ids(odd)
-            shown = (f"{i} ({number(column[u])})" for i, u in zip(ids, odd, strict=True))
+            named = (f"{i} ({number(column[u])})" for i, u in zip(ids, odd, strict=True))
             notes.append(
-                f"Check the {name} of unit {listing(shown)}: it is far out of line with the "
+                f"Check the {name} of unit {listing(named)}: it is far out of line with the "
                 f"rest, which reach {number(usual)}. It was recorded as given."
             )
     return notes

@@ -9,6 +9,7 @@ import shapely
 
 from geoacs._arrays import Array, Bools, Floats, Ints
 from geoacs.fieldwork.returned import STAMP, Stamp
+from geoacs.fieldwork.routes import is_gridded
 from geoacs.fieldwork.routes import route as route  # FORWARD
 from geoacs.frames import Cells, Frame, ground
 from geoacs.readers.tables.table import guarded
@@ -20,57 +21,93 @@ _SLIVER = 1e-4  # of a cell's area: less than this is rounding
 
 
 def pending_table(survey: Survey, share: Collection[int] | None = None) -> pd.DataFrame:
-    """Where to go and what to do there, then the empty columns that `blanks` names."""
-    frame, progress, units = survey.frame, survey.progress, route(survey, share)
+    """The pending units in walking order: where to go and what to do there, then the `blanks`.
+
+    Parameters
+    ----------
+    survey : Survey
+    share : collection of int, optional
+        One crew's units, from `routes.shares`. By default, all that are pending.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each unit, with None in every empty cell.
+    """
+    frame = survey.frame
+    progress = survey.progress
+    units = route(survey, share)
     xy, cut = waypoints(frame, units)
-    tasks = [progress.tasks[unit] for unit in units.tolist()]
-    columns: dict[str, object]
-    columns = {"order": range(1, len(units) + 1), "unit_id": frame.ids(units), "task": tasks}
-    guides: dict[str, object] = {"patch": _turns(survey, units)} if progress.rule.cap else {}
-    guides |= {"cut": np.where(cut, "yes", np.array(None))} if cut.any() else {}
-    columns |= _unclaimed(guides, survey)
-    if RANK in (to_fill := blanks(survey)) and (planned := progress.planned.sets) is not None:
+    to_fill = blanks(survey)
+    columns: dict[str, object] = {
+        "order": range(1, len(units) + 1),
+        "unit_id": frame.ids(units),
+        "task": [progress.tasks[unit] for unit in units.tolist()],
+    }
+    if progress.rule.cap:
+        columns |= _unclaimed({"patch": _turns(survey, units)}, survey)
+    if cut.any():
+        columns |= _unclaimed({"cut": np.where(cut, "yes", np.array(None))}, survey)
+    if RANK in to_fill and progress.planned.sets is not None:
         sets = pd.array([progress.candidates.get(unit) for unit in units.tolist()], "Int64")
-        columns |= {"set": sets + 1, "rank_to_count": sets % planned.shape[1] + 1}
+        columns["set"] = sets + 1
+        columns["rank_to_count"] = sets % progress.planned.sets.shape[1] + 1
     if np.isfinite(xy).any() or not len(units):
-        columns |= {"x": _rounded(xy[:, 0], ".10g"), "y": _rounded(xy[:, 1], ".10g")}
+        x, y = xy.T
+        columns |= {"x": _rounded(x, ".10g"), "y": _rounded(y, ".10g")}
         if frame.crs and frame.crs.geodetic_crs:
             lon, lat = degrees(frame, xy).T
             columns |= {"longitude": _rounded(lon, ".7f"), "latitude": _rounded(lat, ".7f")}
+    columns |= frame_fields(survey, units)
     columns |= dict.fromkeys(to_fill)
-    if RANK in columns:  # a set may be ranked in part
-        columns[RANK] = pd.array([*map(progress.records.numbers[RANK].get, units)], "Int64")
+    if RANK in to_fill:  # a set may be ranked in part
+        ranks = progress.records.numbers[RANK]
+        columns[RANK] = pd.array([ranks.get(unit) for unit in units.tolist()], "Int64")
     return _with_nones(pd.DataFrame(columns))
 
 
 def blanks(survey: Survey) -> list[str]:
     """The columns that a crew fills in."""
     tasks = set(survey.progress.tasks.values())
-    return [
-        *[RANK] * ("rank" in tasks),
-        *(VALUE, *survey.records.variables, *[AUX] * (survey.frame.aux is None)),
-        *[PRESENT] * ("presence" in tasks),
-        *(INACCESSIBLE, NOTE),
-    ]
+    names = [RANK] if "rank" in tasks else []
+    names += [VALUE, *survey.records.variables]
+    if survey.frame.aux is None:
+        names.append(AUX)
+    if "presence" in tasks:
+        names.append(PRESENT)
+    return [*names, INACCESSIBLE, NOTE]
+
+
+def frame_fields(survey: Survey, units: Ints) -> dict[str, Array]:
+    """The frame's own fields of these units, such as station and offset."""
+    return {}
 
 
 def sheet_table(survey: Survey, share: Collection[int] | None = None) -> pd.DataFrame:
-    """`pending_table`, then what else a file has room for, and last the survey's stamp."""
-    table, frame = pending_table(survey, share), survey.frame
-    units, more = frame.locate(table["unit_id"]), dict[str, Any]({OBSERVER: None, DATE: None})
+    """`pending_table`, then what else a file has room for, and last a new stamp."""
+    frame = survey.frame
+    table = pending_table(survey, share)
+    units = frame.locate(table["unit_id"])
+    for name in frame_fields(survey, units):
+        table[name] = [
+            _as_plain_text(cell) if isinstance(cell, str) else cell for cell in table[name]
+        ]
+    more: dict[str, Any] = {OBSERVER: None, DATE: None}
     if survey.terms.subject:
-        more["counting"] = guarded("".join(filter(str.isprintable, survey.terms.subject)))
-    if isinstance(frame.units, Cells) or frame.units.lattice:
+        more["counting"] = _as_plain_text(survey.terms.subject)
+    if is_gridded(frame):
         rows, columns = frame.units.rowcol(units)
         more |= {"row": rows + 1, "column": columns + 1}
-    more |= _corner_columns(frame.units.geometry(units)) | {STAMP: str(Stamp.of(survey))}
+    more |= _corner_columns(frame.units.geometry(units))
+    more[STAMP] = str(Stamp.new(survey))
     return _with_nones(table.assign(**_unclaimed(more, survey)))
 
 
 def waypoints(frame: Frame, units: Ints) -> tuple[Floats, Bools]:
     """A point of each unit inside the study area, and whether the boundary cuts the unit."""
-    xy, area = frame.units.centres(units), frame.study_area
+    xy = frame.units.centres(units)
     cut = np.zeros(len(units), bool)
+    area = frame.study_area
     if area is None or not len(units):
         return xy, cut
     shapes = frame.units.geometry(units)
@@ -81,14 +118,16 @@ def waypoints(frame: Frame, units: Ints) -> tuple[Floats, Bools]:
         if (areas > areas.max() * (1 - _SLIVER)).sum() > 1:  # a grid, whose cells may be clipped
             whole[:] = areas.max()
     wider = shapely.buffer(shapes, np.sqrt(whole) * _SLIVER, quad_segs=1)
-    edge = np.flatnonzero(~shapely.contains_properly(area, wider))
-    inside = shapely.intersection(shapes[edge], area)
-    part = shapely.area(inside) / whole[edge]
-    edge, inside = (each[(part > 0) & (part < 1 - _SLIVER)] for each in (edge, inside))
+    at_edge = np.flatnonzero(~shapely.contains_properly(area, wider))
+    inside = shapely.intersection(shapes[at_edge], area)
+    part = shapely.area(inside) / whole[at_edge]
+    is_cut = (part > 0) & (part < 1 - _SLIVER)
+    inside = inside[is_cut]
     points = shapely.centroid(inside)
     astray = ~shapely.contains(inside, points)
     points[astray] = shapely.point_on_surface(inside[astray])
-    xy[edge], cut[edge] = shapely.get_coordinates(points), True
+    xy[at_edge[is_cut]] = shapely.get_coordinates(points)
+    cut[at_edge[is_cut]] = True
     return xy, cut
 
 
@@ -111,20 +150,30 @@ def degrees(frame: Frame, xy: Floats) -> Floats:
 
 def _turns(survey: Survey, units: Ints) -> list[str | None]:
     """Under a cap: the patch to follow now, and the turn of each initial unit's."""
-    order, following = survey.draw.order, survey.progress.next_patch
-    turns = {u: i for i, u in reversed([*enumerate([] if order is None else order.tolist(), 1)])}
-    now = None if following is None else f"now, from unit {survey.frame.ids([following])[0]}"
-    return [f"turn {turns[unit]}" if unit in turns else now for unit in units.tolist()]
+    turns: dict[int, str] = {}
+    if survey.draw.order is not None:
+        for turn, unit in enumerate(survey.draw.order.tolist(), 1):
+            turns.setdefault(unit, f"turn {turn}")
+    now = None
+    if survey.progress.next_patch is not None:
+        (unit_id,) = survey.frame.ids([survey.progress.next_patch])
+        now = f"now, from unit {unit_id}"
+    return [turns.get(unit, now) for unit in units.tolist()]
+
+
+def _as_plain_text(text: str) -> str:
+    return guarded("".join(filter(str.isprintable, text)))
 
 
 def _corner_columns(shapes: Array) -> dict[str, Any]:
     """Four edges for upright rectangles, which is what a GPS is read against; else each corner."""
-    bounds, areas = shapely.bounds(shapes), shapely.area(shapes)
-    boxes = (bounds[:, 2] - bounds[:, 0]) * (bounds[:, 3] - bounds[:, 1])
-    if (areas > boxes * (1 - _SLIVER)).all():
-        names = ("x_min", "y_min", "x_max", "y_max")
-        return {name: _rounded(edge, ".10g") for name, edge in zip(names, bounds.T, strict=True)}
-    texts = [" ".join(f"({x:.9g} {y:.9g})" for x, y in corners(shape)) or None for shape in shapes]
+    left, bottom, right, top = shapely.bounds(shapes).T
+    if (shapely.area(shapes) > (right - left) * (top - bottom) * (1 - _SLIVER)).all():
+        edges = {"x_min": left, "y_min": bottom, "x_max": right, "y_max": top}
+        return {name: _rounded(edge, ".10g") for name, edge in edges.items()}
+    texts = []
+    for shape in shapes:
+        texts.append(" ".join(f"({x:.9g} {y:.9g})" for x, y in corners(shape)) or None)
     return {"corners": texts} if any(texts) else {}
 
 

@@ -17,7 +17,7 @@ from geoacs.readers.tables.page import Cell, Page, is_blank, text_of
 from geoacs.readers.tables.places import coordinates, locate_rows, units_at
 from geoacs.readers.tables.table import IN_ONE_COLUMN, Table
 from geoacs.survey import Survey
-from geoacs.survey.recording import wanted
+from geoacs.survey.recording import called_for
 from geoacs.wording import counted, listing, number
 
 WAYS = (("unit_id",), CELL, LONLAT, XY)
@@ -47,7 +47,7 @@ def stamp_of(table: Table, survey: Survey) -> Stamp | None:
 def unit_ids(table: Table, survey: Survey, filled: Sequence[bool] | None) -> list[str | None]:
     """Each row's id. Rows that are `filled` and have none are placed by cell or coordinates."""
     frame = survey.frame
-    called = wanted(survey.progress) | survey.progress.candidates.keys()
+    called = called_for(survey.progress) | survey.progress.candidates.keys()
     found: list[str | None] = [""] * len(table)
     if table.has("unit_id") and _has_own_ids(table, frame):
         found = table.ids(table.column("unit_id"), frame.numbered)

@@ -1,8 +1,8 @@
 """The survey GeoPackage: one file that carries a survey for weeks and across machines.
 
-`plan` holds what counts do not change, `ledger` every number that geoacs has seen, `typed` finds
-what was edited since, `views` writes the layers that people look at and type into, and `results`
-the estimates. `upgrade` brings an older file to today's format.
+`store` opens and writes it. `plan` holds what counts do not change, and `ledger` every number that
+geoacs has seen. `views` writes the layers that people look at and type into, `edits` finds what
+they changed there, and `results` holds the estimates.
 """
 
 from geoacs.fieldwork.survey_file.results import StoredEstimates

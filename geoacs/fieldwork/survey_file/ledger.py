@@ -1,109 +1,155 @@
-"""geoacs's own copy of every number and remark that it has taken in, and the log of corrections.
+"""geoacs's own copy of every number, remark and returned file, and the log of corrections.
 
 Comparing the layers with this copy is how edits made in other programs are noticed.
 """
 
+import json
 import math
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from geoacs.errors import InputError
 from geoacs.files import geopackage
+from geoacs.files.geopackage import quoted
 from geoacs.frames import Frame
-from geoacs.survey import Records, Survey
-from geoacs.survey.records import Correction
+from geoacs.survey import Survey
+from geoacs.survey.records import CellKey, Correction, FileVersion, Records, now
 
 TABLE = "geoacs_ledger"
+VERSIONS = "geoacs_returns"
 _QUEUED = "wave"  # no variable can have this name
+_LOG_COLUMNS = ("unit_id", "field", "old", "new", "time", "source")
+_REMARK_COLUMNS = ("unit_id", "field", "text", "source")
+_VERSION_COLUMNS = ("handout", "path", "source", "modified", "parent", "cells")
+
+
+def select(db: sqlite3.Connection, table: str, names: Sequence[str]) -> list[Any]:
+    """These columns of every row of a table, in the order of the rows."""
+    columns = ", ".join(map(quoted, names))
+    return db.execute(f"SELECT {columns} FROM {quoted(table)} ORDER BY rowid").fetchall()  # nosec B608 # names are quoted
+
+
+def insert(db: sqlite3.Connection, table: str, names: Sequence[str], rows: Sequence[Any]) -> None:
+    """Add rows to a table, and mark it as changed if there are any."""
+    if not rows:
+        return
+    columns = ", ".join(map(quoted, names))
+    marks = ", ".join("?" for _ in names)
+    db.executemany(f"INSERT INTO {table} ({columns}) VALUES ({marks})", rows)  # nosec B608 # our own names
+    geopackage.touch(db, table)
+
+
+def log_text(db: sqlite3.Connection, kind: str, text: str) -> None:
+    """Keep words that belong to no unit in the table ``log``."""
+    insert(db, "log", _LOG_COLUMNS, [(None, kind, None, None, now(), text)])
 
 
 def create_ledger(db: sqlite3.Connection, frame: Frame) -> None:
-    """Make whichever of its tables and columns the file lacks."""
-    kind = "INTEGER" if isinstance(frame.ids([0])[0], int) else "TEXT"
+    """Make whichever of the ledger's tables and columns the file lacks."""
+    id_type = "INTEGER" if isinstance(frame.ids([0])[0], int) else "TEXT"
+    cell = f"unit_id {id_type}, field TEXT"
     tables = {
-        TABLE: "number REAL",
-        "log": "old REAL, new REAL, time TEXT",
-        "remarks": "text TEXT",
+        TABLE: f"{cell}, number REAL, source TEXT",
+        "log": f"{cell}, old REAL, new REAL, time TEXT, source TEXT",
+        "remarks": f"{cell}, text TEXT, source TEXT",
+        VERSIONS: "handout TEXT, path TEXT, source TEXT, modified REAL, parent INTEGER, cells TEXT",
     }
     for name, columns in tables.items():
         if not geopackage.has_table(db, name):
-            geopackage.add_table(db, name, f"unit_id {kind}, field TEXT, {columns}, source TEXT")
+            geopackage.add_table(db, name, columns)
     if geopackage.missing_columns(db, TABLE, ["source"]):
         db.execute(f"ALTER TABLE {TABLE} ADD COLUMN source TEXT")
 
 
 def read_ledger(db: sqlite3.Connection, planned: Survey) -> Records:
-    records = Records(planned.records.variables, planned.records.allow_negative)
+    """The records as geoacs last stored them, in a file of any format."""
+    frame = planned.frame
+    records = planned.records.emptied()
     if geopackage.missing_columns(db, TABLE, ["source"]):  # format 1
-        rows = db.execute("SELECT unit_id, field, number, '' FROM geoacs_ledger").fetchall()
+        rows = [(*row, "") for row in select(db, TABLE, ["unit_id", "field", "number"])]
     else:
-        rows = db.execute("SELECT unit_id, field, number, source FROM geoacs_ledger").fetchall()
-    units = planned.frame.units.locate([row[0] for row in rows]).tolist()
-    for unit, (_, name, number, source) in zip(units, rows, strict=True):
-        known = unit >= 0 and name in (_QUEUED, *records.numbers)
-        if not (known and isinstance(number, float) and math.isfinite(number)):
-            raise InputError(f"its table {TABLE} was changed. Restore that table from a copy.")
+        rows = select(db, TABLE, ["unit_id", "field", "number", "source"])
+    for unit, name, number, source in _by_unit(frame, rows):
+        is_known = unit >= 0 and (name == _QUEUED or name in records.numbers)
+        if not (is_known and isinstance(number, float) and math.isfinite(number)):
+            raise _changed(TABLE)
         if name == _QUEUED:
-            records.queued[unit] = min(abs(int(number)), planned.frame.size)
+            records.queued[unit] = min(abs(int(number)), frame.size)
         else:
             records.numbers[name][unit] = number
             records.sources[unit, name] = source
-    rows = db.execute(
-        "SELECT unit_id, field, old, new, time, source FROM log ORDER BY fid"
-    ).fetchall()
-    units = planned.frame.units.locate([row[0] for row in rows]).tolist()
-    records.log = [
-        Correction(unit, *row[1:]) for unit, row in zip(units, rows, strict=True) if unit >= 0
-    ]
-    if geopackage.has_table(db, "remarks"):
-        rows = db.execute(
-            "SELECT unit_id, field, text, source FROM remarks ORDER BY fid"
-        ).fetchall()
-        units = planned.frame.units.locate([row[0] for row in rows]).tolist()
-        for unit, (_, name, text, source) in zip(units, rows, strict=True):
+
+    for unit, *rest in _by_unit(frame, select(db, "log", _LOG_COLUMNS)):
+        if unit >= 0:
+            records.log.append(Correction(unit, *rest))
+    if geopackage.has_table(db, "remarks"):  # from format 2
+        for unit, name, text, source in _by_unit(frame, select(db, "remarks", _REMARK_COLUMNS)):
             if unit >= 0 and text is not None:
                 records.remark(unit, str(name), str(text), source)
+    if geopackage.has_table(db, VERSIONS):  # from format 3
+        records.versions = _read_versions(db)
     return records
 
 
 def write_ledger(db: sqlite3.Connection, frame: Frame, before: Records, after: Records) -> None:
-    """Store the differences."""
-    old, new = _flat(before), _flat(after)
+    """Store what differs between the records `before` and `after` a change."""
+    old = _numbers_by_cell(before)
+    new = _numbers_by_cell(after)
     stale = [key for key in old if new.get(key) != old[key]]
-    fresh = [key for key in new if old.get(key) != new[key]]
     if stale:
-        rows = db.execute("SELECT fid, unit_id, field FROM geoacs_ledger").fetchall()
-        gone = set(zip(frame.ids(u for u, _ in stale), (name for _, name in stale), strict=True))
-        fids = [row[:1] for row in rows if row[1:] in gone]
+        gone = set(_by_id(frame, stale))
+        rows = select(db, TABLE, ["fid", "unit_id", "field"])
+        fids = [[fid] for fid, unit_id, name in rows if (unit_id, name) in gone]
         db.executemany("DELETE FROM geoacs_ledger WHERE fid = ?", fids)
-    ids = frame.ids(unit for unit, _ in fresh)
-    db.executemany(
-        "INSERT INTO geoacs_ledger (unit_id, field, number, source) VALUES (?, ?, ?, ?)",
-        [(i, key[1], new[key], after.sources.get(key)) for i, key in zip(ids, fresh, strict=True)],
-    )
-    if remarks := [key for key in after.remarks if key not in before.remarks]:
-        ids = frame.ids(key[0] for key in remarks)
-        db.executemany(
-            "INSERT INTO remarks (unit_id, field, text, source) VALUES (?, ?, ?, ?)",
-            [(i, *key[1:], after.remarks[key]) for i, key in zip(ids, remarks, strict=True)],
-        )
-        geopackage.touch(db, "remarks")
-    changes = after.log[len(before.log) :]
-    ids = frame.ids(change.unit for change in changes)
-    add_to_log(db, [(label, *change[1:]) for label, change in zip(ids, changes, strict=True)])
-    if stale or fresh:
         geopackage.touch(db, TABLE)
+    fresh = [(*key, new[key], after.sources.get(key)) for key in new if old.get(key) != new[key]]
+    insert(db, TABLE, ["unit_id", "field", "number", "source"], _by_id(frame, fresh))
+
+    remarks = [(*key, source) for key, source in after.remarks.items() if key not in before.remarks]
+    insert(db, "remarks", _REMARK_COLUMNS, _by_id(frame, remarks))
+    insert(db, "log", _LOG_COLUMNS, _by_id(frame, after.log[len(before.log) :]))
+
+    versions = []
+    for version in after.versions[len(before.versions) :]:
+        cells = [[unit, name, cell] for (unit, name), cell in version.cells.items()]
+        row = version._asdict() | {"cells": json.dumps(cells)}
+        versions.append([row[name] for name in _VERSION_COLUMNS])
+    insert(db, VERSIONS, _VERSION_COLUMNS, versions)
 
 
-def add_to_log(db: sqlite3.Connection, rows: list[tuple[object, ...]]) -> None:
-    if rows:
-        db.executemany(
-            "INSERT INTO log (unit_id, field, old, new, time, source) VALUES (?, ?, ?, ?, ?, ?)",
-            rows,
-        )
-        geopackage.touch(db, "log")
+def _read_versions(db: sqlite3.Connection) -> list[FileVersion]:
+    versions: list[FileVersion] = []
+    for handout, path, source, modified, parent, text in select(db, VERSIONS, _VERSION_COLUMNS):
+        try:
+            cells = {(int(unit), str(name)): cell for unit, name, cell in json.loads(text)}
+            version = FileVersion(handout, str(path), source, float(modified), parent, cells)
+        except (TypeError, ValueError):
+            raise _changed(VERSIONS) from None
+        if parent is not None and parent not in range(len(versions)):
+            raise _changed(VERSIONS)
+        versions.append(version)
+    return versions
 
 
-def _flat(records: Records) -> dict[tuple[int, str], float]:
-    columns: dict[str, Mapping[int, float]] = {_QUEUED: records.queued, **records.numbers}
-    return {(unit, name): column[unit] for name, column in columns.items() for unit in column}
+def _changed(table: str) -> InputError:
+    return InputError(f"its table {table} was changed. Restore that table from a copy.")
+
+
+def _by_unit(frame: Frame, rows: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
+    """Rows that begin with an id, with the unit's index in its place. It is -1 if unknown."""
+    units = frame.units.locate([row[0] for row in rows]).tolist()
+    return ((unit, *row[1:]) for unit, row in zip(units, rows, strict=True))
+
+
+def _by_id(frame: Frame, rows: Sequence[Any]) -> list[tuple[Any, ...]]:
+    """Rows that begin with a unit's index, with its id in that place."""
+    ids = frame.ids(row[0] for row in rows)
+    return [(unit_id, *row[1:]) for unit_id, row in zip(ids, rows, strict=True)]
+
+
+def _numbers_by_cell(records: Records) -> dict[CellKey, float]:
+    cells: dict[CellKey, float] = {(unit, _QUEUED): wave for unit, wave in records.queued.items()}
+    for name, column in records.numbers.items():
+        cells |= {(unit, name): number for unit, number in column.items()}
+    return cells

@@ -11,7 +11,8 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 import shapely
@@ -28,14 +29,17 @@ from geoacs.frames.cells import Mask
 from geoacs.frames.neighbourhood import link_matrix
 from geoacs.initial import Draw
 from geoacs.survey import Records, Survey
-from geoacs.survey.terms import Extension, Terms
+from geoacs.survey.terms import Terms
 
-FORMAT = 2
+FORMAT = 3
 TABLE = "geoacs_plan"
 
 
 def write_plan(db: sqlite3.Connection, survey: Survey) -> None:
-    frame, draw, records = survey.frame, survey.draw, survey.records
+    """Store the frame, design, draw and metadata, in place of any that the file has."""
+    frame = survey.frame
+    draw = survey.draw
+    records = survey.records
     about = {
         "identity": survey.identity,
         "design": options.describe(survey.design),
@@ -62,9 +66,10 @@ def write_plan(db: sqlite3.Connection, survey: Survey) -> None:
     packed = io.BytesIO()
     kept: dict[str, Any] = {k: _storable(v) for k, v in arrays.items() if v is not None}
     np.savez_compressed(packed, **kept)
-    text, data = json.dumps(about), packed.getvalue()
+    text = json.dumps(about)
+    data = packed.getvalue()
     columns = "format INTEGER, about TEXT, arrays BLOB, checksum TEXT, srs_id INTEGER"
-    row = [FORMAT, text, data, _sum(text, data)]
+    row = [FORMAT, text, data, _checksum(text, data)]
     if geopackage.has_table(db, TABLE):
         db.execute("UPDATE geoacs_plan SET format = ?, about = ?, arrays = ?, checksum = ?", row)
         return
@@ -84,7 +89,7 @@ def read_plan(db: sqlite3.Connection) -> Survey:
         )
     try:
         ((text, data, checksum),) = db.execute("SELECT about, arrays, checksum FROM geoacs_plan")
-        if version not in range(1, FORMAT + 1) or checksum != _sum(text, data):
+        if version not in range(1, FORMAT + 1) or checksum != _checksum(text, data):
             raise ValueError("its checksum does not match")
         with np.load(io.BytesIO(data)) as packed:
             return _survey(json.loads(text), {name: _loaded(packed[name]) for name in packed})
@@ -96,14 +101,37 @@ def read_plan(db: sqlite3.Connection) -> Survey:
 
 
 def read_terms(db: sqlite3.Connection) -> Terms:
-    """Those of a file whose plan is known to be sound."""
-    return _terms(json.loads(db.execute("SELECT about FROM geoacs_plan").fetchone()[0]))
+    """The metadata of a file whose plan is known to be sound."""
+    (text,) = db.execute("SELECT about FROM geoacs_plan").fetchone()
+    return _terms(json.loads(text))
 
 
 def _terms(about: Mapping[str, Any]) -> Terms:
-    terms = about.get("terms", {})  # format 1 has none
-    extensions = tuple(Extension(*each) for each in terms.get("extensions", ()))
-    return Terms(**terms | {"extensions": extensions})
+    terms: Terms = _from_json(Terms, about.get("terms", {}))  # format 1 has none
+    return terms
+
+
+def _from_json(kind: Any, value: Any) -> Any:
+    """An object of the type `kind`, from the form that `asdict` and JSON gave it.
+
+    It follows type hints, so a field with a default can be added without a change here.
+    """
+    if value is None:
+        return None
+    origin = get_origin(kind)
+    arguments = get_args(kind)
+    if origin in (Union, UnionType):
+        return _from_json(arguments[0], value)
+    if origin is tuple:
+        return tuple(_from_json(arguments[0], item) for item in value)
+    if origin in (dict, Mapping):
+        return {key: _from_json(arguments[1], item) for key, item in value.items()}
+    if hasattr(kind, "_fields"):  # a NamedTuple is stored as a list
+        value = dict(zip(kind._fields, value, strict=False))
+    elif not hasattr(kind, "__dataclass_fields__"):
+        return value
+    hints = get_type_hints(kind)
+    return kind(**{name: _from_json(hints[name], item) for name, item in value.items()})
 
 
 _DAMAGE = (
@@ -193,5 +221,5 @@ def _loaded(array: Array) -> Array:
     return array.astype(object) if array.dtype.kind == "U" else array
 
 
-def _sum(text: str, data: bytes) -> str:
+def _checksum(text: str, data: bytes) -> str:
     return hashlib.sha256(text.encode() + data).hexdigest()

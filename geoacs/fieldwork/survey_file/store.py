@@ -1,50 +1,88 @@
-"""Opening, changing and writing survey files."""
+"""Opening, changing and writing survey files, and bringing older ones to today's format."""
 
 import sqlite3
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from geoacs.errors import InputError, located
 from geoacs.fieldwork.survey_file import ledger, plan, results, views
-from geoacs.fieldwork.survey_file.results import StoredEstimates as StoredEstimates
-from geoacs.fieldwork.survey_file.typed import cells_of, take_typed
-from geoacs.fieldwork.survey_file.upgrade import upgrade
+from geoacs.fieldwork.survey_file.edits import take_typed
+from geoacs.fieldwork.survey_file.results import StoredEstimates
 from geoacs.files import geopackage
+from geoacs.files.geopackage import quoted
 from geoacs.files.output import StrPath, as_path, check_output
 from geoacs.files.styles import survey_styles
 from geoacs.survey import Records, Survey
 from geoacs.survey.records import Remark
 
 
-def read_survey(path: StrPath) -> Survey:
-    """The survey in a GeoPackage, with any values typed into its layers. The file is unchanged.
+class SurveyCopy(NamedTuple):
+    """A copy of a survey that a crew brings back.
 
+    Attributes
+    ----------
+    survey : Survey
+        The copy, with what was typed into its layers.
+    stored : Records
+        Its records as geoacs last stored them, before that typing.
+    own_columns : list of Remark
+        What is in any columns that the crew added to ``units``.
+    """
+
+    survey: Survey
+    stored: Records
+    own_columns: list[Remark]
+
+
+def read_survey(path: StrPath) -> Survey:
+    """Read a survey file, with any values that were typed into its layers. It is not changed.
+
+    Parameters
+    ----------
+    path : str or path
+        A GeoPackage from ``geoacs plan``, ``run`` or ``import``, or from `Survey.to_file`, of this
+        or any earlier release.
+
+    Returns
+    -------
+    Survey
+
+    See Also
+    --------
+    edit_survey : Change a survey file in place.
+
+    Examples
+    --------
     >>> import geoacs
     >>> design = geoacs.Design(geoacs.SimpleRandom(2))
     >>> design.plan(geoacs.read_frame([[0] * 9])).to_file("stored.gpkg")
-    >>> read_survey("stored.gpkg").initial_size
+    >>> geoacs.read_survey("stored.gpkg").initial_size
     2
     """
-    with geopackage.transaction(as_path(path), write=False) as db:
-        return _load(db, Path(path), repair=False)[0]
-
-
-def read_copy(path: Path) -> tuple[Survey, list[Remark]]:
-    """As `read_survey`, with what is in any columns that were added to ``units``."""
+    path = as_path(path)
     with geopackage.transaction(path, write=False) as db:
-        survey = _load(db, path, repair=False)[0]
+        survey, _ = _load(db, path, repair=False)
+    return survey
+
+
+def read_copy(path: Path) -> SurveyCopy:
+    """Read a copy of a survey, to merge it into the original."""
+    with geopackage.transaction(path, write=False) as db:
+        survey, stored = _load(db, path, repair=False)
         names = views.added_columns(db, survey)
-        return survey, [
-            Remark(unit_id, name, str(cell))
-            for unit_id, *cells in cells_of(db, "units", ["unit_id", *names])
-            for name, cell in zip(names, cells, strict=True)
-            if not isinstance(cell, bytes | None)
-        ]
+        remarks = []
+        for unit_id, *cells in ledger.select(db, "units", ["unit_id", *names]):
+            for name, cell in zip(names, cells, strict=True):
+                if not isinstance(cell, bytes | None):
+                    remarks.append(Remark(unit_id, name, str(cell)))
+    return SurveyCopy(survey, stored, remarks)
 
 
 def is_survey(path: Path) -> bool:
+    """Whether a file is a survey file, of any format."""
     with suppress(InputError), geopackage.transaction(path, write=False) as db:
         return geopackage.has_table(db, plan.TABLE)
     return False
@@ -58,18 +96,36 @@ def editing(
     estimates: list[StoredEstimates] | None = None,
     convert: Callable[[Survey], Survey] | None = None,
 ) -> Iterator[Survey]:
-    """One change, whole or not at all. It stores the `estimates` in the list when it ends."""
-    with geopackage.transaction(path := as_path(path), write=True) as db:
+    """Change a survey file in place: wholly if the ``with`` block succeeds, else not at all.
+
+    Parameters
+    ----------
+    path : str or path
+    repair : bool
+        Put back rows, columns and ids that another program changed, instead of refusing the file.
+    estimates : list of StoredEstimates, optional
+        Whatever the block adds to this list is stored in the same change.
+    convert : callable, optional
+        Applied to the survey before it is yielded. Its result is what is saved.
+
+    Yields
+    ------
+    Survey
+    """
+    path = as_path(path)
+    with geopackage.transaction(path, write=True) as db:
         survey, stored = _load(db, path, repair)
         if convert is not None:
             survey = convert(survey)
         terms = survey.terms
         yield survey
+        replanned = survey.terms != terms or survey.records.variables != stored.variables
+        outdated = replanned or survey.records.numbers != stored.numbers
         with located(path):
-            if amended := survey.terms != terms:
+            if replanned:
                 plan.write_plan(db, survey)
-            upgrade(db, survey)
-            if outdated := amended or survey.records.numbers != stored.numbers:
+            _upgrade(db, survey)
+            if outdated:
                 results.clear(db)
             _save(db, survey, stored, estimates or [])
     if outdated:
@@ -83,36 +139,38 @@ def write_survey(
     overwrite: bool = False,
     estimates: StoredEstimates | None = None,
 ) -> None:
+    """Write a styled GeoPackage that carries the whole survey.
+
+    Parameters
+    ----------
+    survey : Survey
+    path : str or path
+        A name that ends in ``.gpkg``.
+    overwrite : bool
+        Replace an existing file. The survey's own file is updated, and keeps what users added.
+    estimates : StoredEstimates, optional
+        Estimates to store in place of the default ones of their variable.
+    """
     path = check_output(path, overwrite, [".gpkg"])
     if path.exists() and survey.identity and _identity_of(path) == survey.identity:
-        # The survey's own file may hold layers, columns and counts that were added since.
-        with editing(path) as current:
-            earlier = current.terms.extensions
-            if survey.terms.extensions[: len(earlier)] != earlier:
-                raise InputError(
-                    f"{path} was extended since this Survey was read. Use geoacs.edit_survey to "
-                    "change the file, or write to a new one."
-                )
-            current.design, current.draw, current.terms = survey.design, survey.draw, survey.terms
-            current.keep(_successor(path, current.records, survey.records))
-            current.crew_notes = survey.crew_notes
+        _update_own_file(survey, path)
         return
     survey.identity = survey.identity or uuid.uuid4().hex
-    given = [estimates] if estimates else []
-    if survey.population is not None:  # no field data is at stake, and the file is sealed whole
-        given += results.lacking(path, survey, given)
     records = survey.records
+    simulated = survey.population is not None
+    given = [estimates] if estimates else []
+    if simulated:  # no field data is at stake, and the file is sealed whole
+        given += results.lacking(path, survey, given)
     untouched = not (records.remarks or records.log or any(records.numbers.values()))
-    repeatable = untouched or survey.population is not None
-    with geopackage.new_geopackage(path, overwrite, repeatable=repeatable) as draft:
-        made = views.create_layers(draft, survey)
+    with geopackage.new_geopackage(path, overwrite, repeatable=untouched or simulated) as draft:
+        layer_names = views.create_layers(draft, survey)
         with geopackage.transaction(draft, write=True) as db:
             plan.write_plan(db, survey)
-            styles = survey_styles(survey.records.variables, survey.records.allow_negative)
-            geopackage.add_styles(db, {name: styles[name] for name in made})
-            upgrade(db, survey)
-            _save(db, survey, Records(survey.records.variables), given)
-    if survey.population is None:
+            styles = survey_styles(records.variables, records.allow_negative)
+            geopackage.add_styles(db, {name: styles[name] for name in layer_names})
+            _upgrade(db, survey)
+            _save(db, survey, records.emptied(), given)
+    if not simulated:
         results.refresh(path, survey, given)
 
 
@@ -127,13 +185,13 @@ def _load(db: sqlite3.Connection, path: Path, repair: bool) -> tuple[Survey, Rec
 
 
 def _save(
-    db: sqlite3.Connection, survey: Survey, stored: Records, given: list[StoredEstimates]
+    db: sqlite3.Connection, survey: Survey, stored: Records, estimates: list[StoredEstimates]
 ) -> None:
     ledger.write_ledger(db, survey.frame, stored, survey.records)
     views.write_layers(db, survey)
     views.write_remarks(db, survey, stored)
-    for estimates in given:
-        results.write(db, survey, estimates)
+    for each in estimates:
+        results.write(db, survey, each)
 
 
 def _identity_of(path: Path) -> str | None:
@@ -142,27 +200,103 @@ def _identity_of(path: Path) -> str | None:
     return None
 
 
-def _successor(path: Path, current: Records, mine: Records) -> Records:
-    """My records in place of the file's, if they account for every number in it."""
-    corrected = {(change.unit, change.field, change.old) for change in mine.log}
-    merged = current.copy()
-    merged.queued |= mine.queued
-    for name, column in current.numbers.items():
-        for unit in sorted(column.keys() | mine.numbers[name].keys()):
-            number = mine.numbers[name].get(unit)
-            if (
-                unit in column
-                and column[unit] != number
-                and (unit, name, column[unit]) not in corrected
-            ):
+def _update_own_file(survey: Survey, path: Path) -> None:
+    """The survey's own file may hold layers, columns and counts that were added since."""
+    with editing(path) as current:
+        earlier = current.terms.extensions
+        if survey.terms.extensions[: len(earlier)] != earlier:
+            raise InputError(
+                f"{path} was extended since this Survey was read. Use geoacs.edit_survey to "
+                "change the file, or write to a new one."
+            )
+        records = _combined(path, current.records, survey.records)
+        current.design = survey.design
+        current.draw = survey.draw
+        current.terms = survey.terms
+        current.crew_notes = survey.crew_notes
+        current.keep(records)
+
+
+def _combined(path: Path, in_file: Records, in_memory: Records) -> Records:
+    """The records in memory in place of the file's, if they account for every number in it."""
+    corrected = {(each.unit, each.field, each.old) for each in in_memory.log}
+    merged = in_file.with_variables(in_memory.variables)
+    merged.queued |= in_memory.queued
+    for name, column in merged.numbers.items():
+        new_column = in_memory.numbers.get(name, {})
+        for unit in sorted(column.keys() | new_column.keys()):
+            old = column.get(unit)
+            new = new_column.get(unit)
+            if old not in (None, new) and (unit, name, old) not in corrected:
                 raise InputError(
                     f"{path} has results that this Survey has not seen, and they would be lost. "
                     "Use geoacs.edit_survey to change the file, or write to a new one."
                 )
-            merged.put(unit, name, number, mine.sources.get((unit, name)) or "Survey.to_file")
-    for key, source in mine.remarks.items():
-        merged.remark(*key, source)
+            merged.put(unit, name, new, in_memory.sources.get((unit, name)) or "Survey.to_file")
+    for (unit, name, text), source in in_memory.remarks.items():
+        merged.remark(unit, name, text, source)
+    if in_memory.versions[: len(in_file.versions)] == in_file.versions:
+        merged.versions = list(in_memory.versions)
     return merged
+
+
+def _upgrade(db: sqlite3.Connection, survey: Survey) -> None:
+    """Add the tables and columns of today's format that a file lacks.
+
+    New files pass through here too, so old ones end up just like them.
+    """
+    ledger.create_ledger(db, survey.frame)
+    if not geopackage.has_table(db, "estimates"):
+        geopackage.add_table(db, "estimates", _declared(results.ESTIMATES))
+    columns = dict.fromkeys(survey.records.variables, "REAL")
+    columns |= dict.fromkeys(survey.records.texts, "TEXT")
+    for name in geopackage.missing_columns(db, "units", columns):
+        db.execute(f"ALTER TABLE units ADD COLUMN {quoted(name)} {columns[name]}")
+    geopackage.require_columns(db, "networks", ["network"])
+    if geopackage.missing_columns(db, "networks", ["state"]):
+        db.execute("ALTER TABLE networks ADD COLUMN state TEXT")
+        _restyle(db, "networks")
+    if not geopackage.has_table(db, "parts"):
+        _add_parts(db)
+        _restyle(db, "parts")
+    db.execute("UPDATE geoacs_plan SET format = ? WHERE format < ?", [plan.FORMAT, plan.FORMAT])
+
+
+def _declared(columns: Mapping[str, str]) -> str:
+    return ", ".join(f"{quoted(name)} {sql_type}" for name, sql_type in columns.items())
+
+
+def _add_parts(db: sqlite3.Connection) -> None:
+    """A layer like ``networks``. GDAL cannot add it, in the middle of a transaction."""
+    (kind,) = db.execute(
+        "SELECT geometry_type_name FROM gpkg_geometry_columns WHERE table_name = 'networks'"
+    ).fetchone()
+    kind = "MULTIPOLYGON" if kind == "MULTIPOLYGON" else "GEOMETRY"
+    (srs,) = db.execute("SELECT srs_id FROM geoacs_plan").fetchone()
+    geopackage.add_table(db, "parts", f"geom {kind}, {_declared(results.PARTS)}")
+    db.execute(
+        "UPDATE gpkg_contents SET data_type = 'features', srs_id = ? WHERE table_name = 'parts'",
+        [srs],
+    )
+    db.execute(
+        "INSERT INTO gpkg_geometry_columns VALUES ('parts', 'geom', ?, ?, 0, 0)", [kind, srs]
+    )
+
+
+def _restyle(db: sqlite3.Connection, layer: str) -> None:
+    """Today's style in place of our own older one. One that QGIS saved begins otherwise."""
+    if not geopackage.has_table(db, "layer_styles"):
+        return
+    db.execute(
+        "DELETE FROM layer_styles WHERE f_table_name = ? AND styleQML LIKE '<qgis %'", [layer]
+    )
+    if not db.execute("SELECT 1 FROM layer_styles WHERE f_table_name = ?", [layer]).fetchone():
+        db.execute(
+            "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, "
+            "f_geometry_column, styleName, styleQML, styleSLD, useAsDefault, description) "
+            "VALUES ('', '', ?, 'geom', 'geoacs', ?, '', 1, '')",
+            [layer, survey_styles((), False)[layer]],
+        )
 
 
 Estimates = StoredEstimates  # FORWARD

@@ -7,7 +7,8 @@ import pytest
 from support import query
 
 import geoacs
-from geoacs.fieldwork.kit import cells, write_kit
+from geoacs.fieldwork.kit import cells
+from geoacs.fieldwork.kit.writing import write_kit
 
 
 @pytest.fixture
@@ -47,10 +48,7 @@ def test_a_deleted_row_or_column_withdraws_nothing(planned, kit, cli):
     ("edit", "said"),
     [
         ("UPDATE cells SET unit_id = 99, value = 1 WHERE unit_id = 3", "cell 3 was changed to 99"),
-        ("INSERT INTO cells (unit_id, value) VALUES (3, 1)", "unit 3 has 2 rows"),
-        ("INSERT INTO cells (value) VALUES (1)", "no unit_id"),
         ("UPDATE cells SET value = 'many' WHERE unit_id = 3", "many"),
-        ("DELETE FROM geoacs_kit", "no longer knows its survey"),
         ("DROP TABLE cells", "was removed"),
     ],
 )
@@ -59,6 +57,32 @@ def test_a_damaged_kit_is_refused_whole(planned, kit, cli, edit, said):
     query(kit, edit)
     assert said in cli.refusal("record", planned, kit)
     assert values(planned) == {2: 4}
+
+
+@pytest.mark.parametrize(
+    ("edit", "said", "more"),
+    [
+        ("DELETE FROM cells WHERE unit_id IN (3, 19)", "cell 3, 19 was deleted", {}),
+        ("INSERT INTO cells (value) VALUES (1)", "feature 21 was added", {}),
+        ("INSERT INTO cells (unit_id, value) VALUES (99, 1)", "(it has value 1.0)", {}),
+        ("INSERT INTO cells (unit_id, value) VALUES (3, 1)", "unit 3 has 2 rows", {3: 1}),
+        ("INSERT INTO cells (unit_id, value) VALUES (2, 1)", "neither was taken", {}),
+    ],
+)
+def test_a_deleted_or_added_cell_is_named_and_blocks_nothing(planned, kit, cli, edit, said, more):
+    query(kit, "UPDATE cells SET value = 0 WHERE unit_id = 20")
+    query(kit, edit)
+    assert said in cli("record", planned, kit).err
+    assert values(planned) == {2: 4, 20: 0} | more
+
+
+def test_a_deleted_cell_of_a_large_frame_is_named(planned, cli, monkeypatch):
+    monkeypatch.setattr(cells, "WHOLE_FRAME", 10)
+    monkeypatch.setattr(cells, "MOST_STEPS", 1)
+    cli.json("sheet", planned, "kit.gpkg")
+    assert not cli("record", planned, "kit.gpkg").err
+    query("kit.gpkg", "DELETE FROM cells WHERE unit_id IN (7, 20)")
+    assert "cell 20, 7 was deleted" in cli("record", planned, "kit.gpkg").err
 
 
 def test_another_surveys_kit_is_refused(kit, plan, cli):

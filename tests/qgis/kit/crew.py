@@ -4,6 +4,7 @@ It runs in QGIS's Python, and answers each line [function, arguments, keywords] 
 """
 
 import json
+import math
 import os
 import random
 import sys
@@ -12,11 +13,13 @@ import traceback
 
 from qgis.core import (
     QgsApplication,
+    QgsDistanceArea,
     QgsExpression,
     QgsExpressionContext,
     QgsExpressionContextUtils,
     QgsMapRendererParallelJob,
     QgsMapSettings,
+    QgsOfflineEditing,
     QgsProject,
     QgsVectorLayer,
 )
@@ -30,16 +33,25 @@ os.dup2(2, 1)
 application = QgsApplication([], True)
 application.initQgis()
 QgsGui.editorWidgetRegistry().initEditors()
-TASKS = {"To visit": "count", "To visit: rank by eye": "rank", "To visit: check presence": "check"}
+TASKS = {
+    "To visit: initial cell": "count",
+    "To visit: patch cell": "count",
+    "To visit: rank by eye": "rank",
+    "To visit: check presence": "check",
+}
 layer = cells = None
 
 
 def open_kit(path):
-    """Gives the legend."""
+    """Opens a bare kit or a project, and gives the legend."""
     global layer, cells
     close()
-    layer = QgsVectorLayer(f"{path}|layername=cells", "any name")
-    QgsProject.instance().addMapLayer(layer)
+    if path.endswith(".qgs"):
+        assert QgsProject.instance().read(path)
+        (layer,) = QgsProject.instance().mapLayersByName("Cells")
+    else:
+        layer = QgsVectorLayer(f"{path}|layername=cells", "any name")
+        QgsProject.instance().addMapLayer(layer)
     cells = {f["unit_id"]: (f.id(), f.geometry().pointOnSurface()) for f in layer.getFeatures()}
     return [item.label() for item in layer.renderer().legendSymbolItems()]
 
@@ -48,9 +60,9 @@ def close():
     QgsProject.instance().clear()
 
 
-def draw(extent, pixels, labels=False, background="#00000000"):
+def draw(extent, pixels, labels=False, background="#00000000", layers=None):
     settings = QgsMapSettings()
-    settings.setLayers([layer])
+    settings.setLayers(layers or [layer])
     settings.setDestinationCrs(layer.crs())
     settings.setOutputSize(QSize(pixels, pixels))
     settings.setOutputDpi(96 if labels else 24)  # thin outlines leave a cell's middle clear
@@ -147,6 +159,50 @@ def work(ground, at_once=None, leave=()):
     return visits
 
 
+def due():
+    """The cells to count."""
+    return sorted(cell for cell, task in lit() if task == "count")
+
+
+def project_layers():
+    """From the top down, with what QFieldSync and a tap would make of each."""
+    return [
+        {
+            "name": each.name(),
+            "valid": each.isValid(),
+            "crs": each.crs().authid(),
+            "tapped": bool(each.flags() & each.Identifiable),
+            "editable": isinstance(each, QgsVectorLayer) and not each.readOnly(),
+            "actions": [each.customProperty(f"QFieldSync/{a}") for a in ("action", "cloud_action")],
+        }
+        for each in QgsProject.instance().layerTreeRoot().layerOrder()
+    ]
+
+
+def navigate(from_id, to_id):
+    """Metres and degrees between two cells' points, worked out as QField does."""
+    project = QgsProject.instance()
+    (points,) = project.mapLayersByName("Navigate to")
+    places = {f["unit_id"]: f.geometry().asPoint() for f in points.getFeatures()}
+    ruler = QgsDistanceArea()
+    ruler.setEllipsoid(project.ellipsoid())
+    ruler.setSourceCrs(project.crs(), project.transformContext())
+    line = places[from_id], places[to_id]
+    return ruler.measureLine(*line), math.degrees(ruler.bearing(*line))
+
+
+def package(folder):
+    """Takes the cells offline into data.gpkg, and saves the project beside it.
+
+    This is QGIS's offline editing, which is what libqfieldsync's QgisCoreOffliner calls.
+    """
+    editing = QgsOfflineEditing()
+    kind = QgsOfflineEditing.GPKG
+    assert editing.convertToOfflineProject(folder, "data.gpkg", [layer.id()], False, kind, "")
+    assert QgsProject.instance().write(f"{folder}/packaged.qgs")
+    return f"{folder}/packaged.qgs"
+
+
 def title(unit_id):
     context = layer.createExpressionContext()
     context.setFeature(feature(unit_id))
@@ -176,7 +232,11 @@ def around(unit_id, span):
 
 
 def picture(path, unit_id=None, span=None):
-    draw(around(unit_id, span), 800, True, "white")[0].save(path)
+    """Of all the project's layers. Gives the colour at its middle."""
+    layers = QgsProject.instance().layerTreeRoot().layerOrder()
+    image, _ = draw(around(unit_id, span), 800, True, "white", layers)
+    image.save(path)
+    return image.pixelColor(380, 380).getRgb()[:3]
 
 
 def redraw_seconds(unit_id):

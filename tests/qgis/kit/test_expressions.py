@@ -7,7 +7,9 @@ from geopandas import GeoDataFrame
 from support import setting
 
 import geoacs
-from geoacs.fieldwork.kit import cells, expressions, write_kit
+from geoacs.fieldwork.kit import cells, expressions
+from geoacs.fieldwork.kit.writing import write_kit
+from geoacs.fieldwork.routes import shares
 
 _rng = np.random.default_rng(1)
 GRID = (_rng.integers(1, 9, (10, 10)) * (_rng.random((10, 10)) < 0.45)).astype(float)
@@ -90,16 +92,16 @@ def test_a_kit_made_halfway_goes_on_from_there(crew, take, flags):
         survey.record({i: GRID.flat[i - 1] for i in survey.pending})
     done = set(survey.to_geodataframe().dropna(subset="value")["unit_id"])
     take(survey)
-    assert crew.look()["To visit"] == survey.pending
+    assert crew.due() == survey.pending
     assert counted(crew.work(answers(GRID))) == called_for(survey, GRID) - done
 
 
 def test_a_correction_puts_the_lights_out_again(crew, take):
     take(planned(n=1, plan={"initial_units": [45]}))
     crew.fill(45, value=3)
-    assert crew.look()["To visit"] == [35, 44, 46, 55]
+    assert crew.due() == [35, 44, 46, 55]
     crew.fill(45, value=0)
-    assert "To visit" not in crew.look()
+    assert not crew.due()
 
 
 @pytest.mark.parametrize("limit", [{}, {"max-steps": 2}], ids=str)
@@ -107,23 +109,50 @@ def test_a_threshold_keeps_all_its_digits(crew, take, limit):
     take(planned(n=2, condition=">=1234567", plan={"initial_units": [1, 100]}, **limit))
     crew.fill(1, value=1234567)
     crew.fill(100, value=1234566)
-    assert crew.look()["To visit"] == [2, 11]
+    assert crew.due() == [2, 11]
 
 
 def test_under_a_cap_the_kit_shows_the_effort_and_the_next_patch(crew, take):
     take(planned(n=3, plan={"initial_units": [100, 45, 1]}, **{"max-units": 8}))
     crew.fill(1, value=5)
     crew.fill(45, value=2)
-    assert crew.look()["To visit"] == [100]
-    assert crew.title(1) == "Cell 1 (turn 3): 2 of 8 done; next is turn 1"
+    assert crew.due() == [100]
+    assert crew.title(1) == "Cell 1 (turn 3): 2 of 8 done; initial cells first"
     crew.fill(100, value=0)
     seen = crew.look()
     assert seen["Start of the patch to follow now"] == [45]
-    assert seen["To visit"] == [35, 44, 46, 55]
+    assert seen["To visit: patch cell"] == [35, 44, 46, 55]
     assert seen["Beside a find, but not called for now"] == [2, 11]
     assert crew.title(35) == "Cell 35: 3 of 8 done; next is turn 2"
     crew.work(answers(np.zeros(100)))
     assert crew.title(2) == "Cell 2: 7 of 8 done; no more patches fit"
+
+
+def test_under_a_cap_no_patch_is_lit_while_initial_cells_are_left(crew, take):
+    survey = planned(n=3, plan={"initial_units": [45, 100, 1]}, **{"max-units": 20})
+    survey.record({45: 2})
+    take(survey)
+    assert crew.look()["To visit: initial cell"] == crew.due() == [1, 100]
+    crew.fill(1, value=0)
+    crew.fill(100, inaccessible=True)
+    assert crew.look()["To visit: patch cell"] == crew.due() == [35, 44, 46, 55]
+
+
+@pytest.mark.parametrize("flags", [{}, {"max-patch": 9}, {"max-units": 60}], ids=str)
+def test_crews_with_fresh_kits_never_meet_in_a_cell(crew, take, flags):
+    """All of a kit is done each day, on a grid whose patches run into each other."""
+    survey = planned(n=8, seed=5, neighbours="queen", **flags)
+    survey.record({i: GRID.flat[i - 1] for i in survey.pending[::2]})
+    visits = []
+    while not survey.complete:
+        today = []
+        for share in shares(survey, 2):
+            take(survey, share=share)
+            today += counted(crew.work(answers(GRID)))
+        survey.record({i: GRID.flat[i - 1] for i in today})
+        visits += today
+        assert today and len(visits) == len(set(visits))
+    assert not survey.status()["outside"] or flags == {"max-patch": 9}
 
 
 def test_past_the_waves_that_it_can_follow_the_kit_hides_nothing(crew, take):
@@ -140,9 +169,17 @@ def test_past_the_waves_that_it_can_follow_the_kit_hides_nothing(crew, take):
 def test_further_variables_that_trigger_the_search_light_cells_too(crew, take, limit):
     take(planned(n=1, trigger="dung", plan={"initial_units": [1]}, **limit))
     crew.fill(1, value=0)
-    assert crew.look()["To visit"] == [1]
+    assert crew.due() == [1]
     crew.fill(1, dung=2)
-    assert crew.look()["To visit"] == [2, 11]
+    assert crew.due() == [2, 11]
+
+
+@pytest.mark.parametrize("name", ["end", "IN", "null", "True", "Forêt", "湿地", "oid", "select"])
+def test_a_trigger_may_have_any_name(crew, take, name):
+    take(planned(n=1, trigger=name, plan={"initial_units": [1]}, **{"max-patch": 9}))
+    assert not crew.fill(1, value=0, **{name: -1})
+    crew.fill(1, value=0, **{name: 2})
+    assert crew.due() == [2, 11]
 
 
 def test_presence_checks_light_up_around_what_was_found(crew, take):

@@ -7,7 +7,7 @@ import pytest
 from support import query, shared_file
 
 import geoacs
-from geoacs.fieldwork.kit import write_kit
+from geoacs.fieldwork.kit.writing import write_kit
 
 SITES = {"gorillas": ["--seed=1033024800"], "hexagons": ["--seed=1", "--shape=hex"]}
 
@@ -67,18 +67,17 @@ def test_two_crews_that_sync_one_kit_bring_back_the_same(cli, crew, ground, tmp_
     geodiff = pytest.importorskip("pygeodiff").GeoDiff()
     cli.json("sheet", "survey.gpkg", "kit.gpkg")
     crew.open_kit(tmp_path / "kit.gpkg")
-    first = crew.look()["To visit"]
+    first = crew.due()
     for name, others in (("a.gpkg", first[::2]), ("b.gpkg", first[1::2])):
         crew.close()
         crew.open_kit(shutil.copy("kit.gpkg", tmp_path / name))
         crew.work(ground, leave=others)
     crew.close()
-    geodiff.rebase("kit.gpkg", "a.gpkg", "b.gpkg", "conflicts.json")
-    assert not (tmp_path / "conflicts.json").exists()
+    geodiff.rebase("kit.gpkg", "a.gpkg", "b.gpkg", "b (edit conflict, b v1).json")
     crew.open_kit(tmp_path / "b.gpkg")
-    assert "To visit" not in crew.look()
+    assert not crew.due()
     crew.close()
-    assert cli.json("record", "survey.gpkg", "b.gpkg")["complete"]
+    assert "conflict" not in cli("record", "survey.gpkg", "b.gpkg").err  # the crews agree
     assert units("survey.gpkg") == units("run.gpkg")
 
 
@@ -96,7 +95,7 @@ def test_the_form_asks_for_the_crews_columns_and_refuses_slips(crew, tmp_path):
     assert not crew.fill(1, value=1, inaccessible=True)
     assert crew.fill(1, note="wasps")  # saving a note must not make an empty count 0
     assert crew.fill(16, inaccessible=True, observer="Crew A")
-    assert crew.look()["To visit"] == [1]
+    assert crew.due() == [1]
     crew.close()
     survey.record(tmp_path / "kit.gpkg")
     assert survey.pending == [1]

@@ -1,3 +1,5 @@
+"""The algorithm that counts points into the cells that were searched."""
+
 from __future__ import annotations
 
 from typing import Any
@@ -43,9 +45,11 @@ class Finds(Algorithm):
 
     @classmethod
     def command(cls) -> str:
+        """The engine counts finds with the command that records sheets."""
         return "record"
 
     def arrange(self, flags: dict[str, Any], handover: Handover) -> None:
+        """Give the choice or the sheet of searched cells as one flag."""
         if ("sheet" in flags) == ("searched" in flags):
             raise Refusal("Say which cells were searched: either choose them, or give their sheet.")
         flags["searched"] = flags.pop("sheet", None) or flags["searched"]

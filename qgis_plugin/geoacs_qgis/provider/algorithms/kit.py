@@ -1,15 +1,25 @@
+"""The algorithm that writes a folder for a phone."""
+
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Mapping
+
+from qgis.core import QgsCoordinateReferenceSystem
 
 from ...errors import Refusal
 from ...inputs.handover import Handover
-from ...survey import qfield
 from .. import options
 from ..algorithm import FIELDWORK, Algorithm
 from ..options import shown
-from ..parameters import NewFolder
+from ..parameters import RASTER, Layer, NewFolder, Request
+
+
+class _RasterAsItIs(Layer):
+    """Its value is the layer. A base map goes onto the phone as its own file, never converted."""
+
+    def _read(self, definition: Any, given: Mapping[str, Any], request: Request) -> Any:
+        return request.handover.find(given[self.name])
 
 
 class Kit(Algorithm):
@@ -25,6 +35,12 @@ class Kit(Algorithm):
     placed = (
         options.SURVEY,
         shown("crews", label="Crews to share the work among"),
+        _RasterAsItIs(
+            "BACKDROP",
+            "Offline base map",
+            "A GeoTIFF or MBTiles layer. Its file is copied into the folder.",
+            kinds=[RASTER],
+        ),
         NewFolder("OUTPUT", "Folder for the kit", "A new or empty one.", required=True),
     )
     left_out = ("overwrite",)
@@ -32,25 +48,23 @@ class Kit(Algorithm):
 
     @classmethod
     def command(cls) -> str:
+        """The engine writes a kit's folder with the command that writes sheets."""
         return "sheet"
 
     def arrange(self, flags: dict[str, Any], handover: Handover) -> None:
-        self._folder: Path = flags["output"]
+        """Give the base map as its file and coordinate system, and make the folder."""
+        if "backdrop" in flags:
+            layer = flags["backdrop"]
+            if layer.providerType() != "gdal" or not Path(layer.source()).is_file():
+                raise Refusal(f"{layer.name()} is not a file. Export it as a GeoTIFF first.")
+            flags["backdrop"] = Path(layer.source()).absolute()
+            if layer.crs().isValid():
+                wkt = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
+                flags["crs"] = layer.crs().toWkt(wkt)
+        folder: Path = flags["output"]
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            if any(self._folder.iterdir()):
-                raise Refusal(f"{self._folder} may hold field data. Choose a new or empty folder.")
+            folder.mkdir(parents=True, exist_ok=True)
+            if any(folder.iterdir()):
+                raise Refusal(f"{folder} may hold field data. Choose a new or empty folder.")
         except OSError as error:
-            raise Refusal(f"{self._folder} could not be made: {error.strerror}.") from None
-        flags["output"] = self._folder / f"{flags['survey'].stem}-kit.gpkg"
-
-    def postProcessAlgorithm(self, _context: object, feedback: Any) -> dict[str, Any]:
-        """A project can be made only in the main thread."""
-        kits = sorted(self._folder.glob("*.gpkg"))
-        with self._explained():
-            for kit in kits:
-                folder = self._folder / kit.stem if len(kits) > 1 else self._folder
-                folder.mkdir(exist_ok=True)
-                qfield.write_project(kit.replace(folder / kit.name))
-                feedback.pushInfo(f"Copy {folder} to the phone.")
-        return {}
+            raise Refusal(f"{folder} could not be made: {error.strerror}.") from None

@@ -1,3 +1,5 @@
+"""The algorithm that records kits, sheets and layers of counts."""
+
 from __future__ import annotations
 
 from typing import Any
@@ -18,7 +20,8 @@ class Record(Algorithm):
     if you like. Or they come from any layer with unit ids and counts.
 
     If any row is wrong, or two crews disagree, nothing is recorded and you are told where. The same
-    counts twice change nothing.
+    counts twice change nothing. A kit can be recorded each evening: what its crew has corrected or
+    erased since is corrected or erased here too.
     """
 
     title = "Record counts"
@@ -44,12 +47,15 @@ class Record(Algorithm):
     writes = "survey"
 
     def arrange(self, flags: dict[str, Any], handover: Handover) -> None:
+        """Gather the files of all the pickers into one list."""
         picked = {"unit_id": flags.pop("id", None), "value": flags.pop("value", None)}
         picked = {heading: name for heading, name in picked.items() if name}
-        files = [*filter(None, [flags.pop("sheet", None)]), *flags.get("files", [])]
+        files = list(flags.get("files", []))
+        if "sheet" in flags:
+            files.insert(0, flags.pop("sheet"))
         if "table" in flags:
             table = flags.pop("table")
-            # As a table, a kit would lose its ranks, its checks, and what its crew did not touch.
+            # As a table, a kit would be parted from the conflict files that lie beside it.
             whole = None if picked else handover.whole_file(table)
             files.append(whole or handover.table(table, picked))
         elif picked:

@@ -1,3 +1,5 @@
+"""The algorithm that writes a field sheet."""
+
 from .. import options
 from ..algorithm import FIELDWORK, Algorithm
 from ..options import shown
@@ -20,4 +22,5 @@ class Sheet(Algorithm):
         shown("crews", label="Crews to share the work among"),
         NewFile("OUTPUT", "Field sheet", "Its ending says its kind.", required=True, filter=_KINDS),
     )
+    left_out = ("backdrop",)
     positional = ("survey", "output")
