@@ -32,7 +32,7 @@ def suggestion(word: object, choices: Iterable[object]) -> str:
 def as_list(given: Any) -> list[Any]:
     """Several ids or names, from a list, a lone one, or text with commas as a flag takes it."""
     if isinstance(given, str):
-        return [text for part in given.split(",") if (text := part.strip())]
+        return [part.strip() for part in given.split(",") if part.strip()]
     return list(given) if isinstance(given, Iterable) else [given]
 
 

@@ -57,9 +57,12 @@ def components(one: Ints, other: Ints, size: int) -> Ints:
     scipy's takes longer to import than a whole survey takes to work out.
     """
     root = np.arange(size)
-    while len(apart := np.flatnonzero(root[one] != root[other])):
+    while True:
+        apart = np.flatnonzero(root[one] != root[other])
+        if not len(apart):
+            break
         one, other = root[one[apart]], root[other[apart]]
         np.minimum.at(root, np.maximum(one, other), np.minimum(one, other))
-        while not np.array_equal(above := root[root], root):
-            root = above
+        while not np.array_equal(root[root], root):
+            root = root[root]
     return np.asarray((np.cumsum(root == np.arange(size)) - 1)[root])

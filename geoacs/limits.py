@@ -14,5 +14,7 @@ EXACT_SAMPLES = 200_000
 def check(size: float, limit: int, what: str, way_out: str) -> None:
     """Refuse `size` things of kind `what` if they pass `limit`."""
     if size > limit:
-        shown = f"{size:,.0f}" if size < 1e15 else f"{size:.1e}" if size < 1e300 else "over 1e+300"
+        shown = f"{size:,.0f}" if size < 1e15 else f"{size:.1e}"
+        if size >= 1e300:
+            shown = "over 1e+300"
         raise InputError(f"That is {shown} {what}, and the limit is {limit:,}. {way_out}")

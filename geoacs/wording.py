@@ -14,10 +14,13 @@ class Note(NamedTuple):
         What kind of remark it is, such as ``few_finds``. Programs test this, never the text.
     text
         Whole sentences, for a reader.
+    brief
+        If `text` lists unit ids, the same without them, for a page that must not give places away.
     """
 
     code: str
     text: str
+    brief: str = ""
 
 
 def prose(notes: Iterable[Note]) -> str:

@@ -19,7 +19,7 @@ def check_unbiased(population, design):
     for name in names:
         means, variances, _ = np.array([case.estimates[name] for case in cases])[..., 0].T
         assert chances @ means == pytest.approx(truth, rel=1e-9), name
-        if design.initial.why_no_variance(population.frame):
+        if design.initial.formulas(population.frame).why_no_variance():
             assert np.isnan(variances).all(), name
         else:
             true_variance = chances @ (means - truth) ** 2
@@ -39,4 +39,4 @@ def check_batch_equals_loop(population, design, draws=8):
         both = batch.moments(name), alone.moments(name)
         np.testing.assert_allclose(*([*m[:2], m.usable_variance] for m in both), **close)
         if not name.endswith(("edge", "rb")):
-            np.testing.assert_allclose(batch.parts(name), alone.parts(name), **close)
+            np.testing.assert_allclose(batch.contributions(name), alone.contributions(name), **close)

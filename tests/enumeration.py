@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoacs.estimators import Catalogue, Estimators, Sample
-from geoacs.estimators.catalogue import NAMES
-from geoacs.estimators.compatible import Compatible
+from geoacs.estimators import Catalogue, Evaluation, Sample
+from geoacs.estimators import EstimatorName
+from geoacs.estimators.compatible import CompatibleSamples
 from geoacs.initial import Moments
 from geoacs.simulation.batches.one_by_one import sample_of
 from geoacs.simulation.batches.setting import Setting
@@ -41,14 +41,14 @@ def every_case(population, design, names):
     while groups:
         group = groups.pop(next(iter(groups)))
         samples, chances = [sample for sample, _ in group], np.array([p for _, p in group])
-        others = Compatible(samples, chances / chances.sum())
-        common = Estimators(samples[0], catalogue, aux_mean, others=others)
-        grouped = () if design.rule.cap else ("rb", "fullrb")
-        shared = {n: common.moments(n) for n in names if NAMES[n].form in grouped}
+        others = CompatibleSamples(samples, chances / chances.sum())
+        common = Evaluation(samples[0], catalogue, aux_mean, others=others)
+        grouped = () if design.rule.tags.follows_in_turn else ("rb", "fullrb")
+        shared = {n: common.moments(n) for n in names if EstimatorName.parse(n).form in grouped}
         for sample, probability in group:
-            own = Estimators(sample, catalogue, aux_mean)
+            own = Evaluation(sample, catalogue, aux_mean)
             estimates = {
-                n: shared.get(n) or (own.moments(n) if NAMES[n].form else common.moments(n, sample))
+                n: shared.get(n) or (own.moments(n) if EstimatorName.parse(n).form else common.moments(n, sample))
                 for n in names
             }
             yield Case(sample, probability, estimates)

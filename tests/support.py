@@ -34,6 +34,7 @@ RULES = {
 TINY = {
     "srs": {"n": 3},
     "balanced": {"n": 4},
+    "guided": {"n": 4},
     "srswr": {"n": 2},
     "pps": {"n": 2},
     "stratified": {"strata": "2x2", "n": 2},
@@ -47,6 +48,7 @@ TINY = {
 SIZES = {
     "srs": {"n": 6},
     "balanced": {"n": 7},
+    "guided": {"n": 7},
     "srswr": {"n": 12},
     "pps": {"n": 12},
     "stratified": {"strata": "4x4", "n": 2},
@@ -67,7 +69,7 @@ def valid_pairs():
     def suits(initial, rule):
         design = INITIAL_DESIGNS[initial]()
         return (
-            design.takes_a_cap if "cap" in rule else design.simple_in_zones or rule != "sequential"
+            design.tags.exchangeable if "cap" in rule else design.tags.simple_in_zones or rule != "sequential"
         )
 
     return [(initial, rule) for initial in INITIALS for rule in RULES if suits(initial, rule)]

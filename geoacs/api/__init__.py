@@ -9,6 +9,7 @@ from geoacs.fieldwork import imported, survey_file
 from geoacs.files.output import StrPath
 from geoacs.initial import (
     Balanced,
+    Guided,
     ProportionalToSize,
     RankedSet,
     SimpleRandom,
@@ -33,6 +34,7 @@ __all__ = [
     "Cluster",
     "Design",
     "Frame",
+    "Guided",
     "InputError",
     "NoGrowth",
     "Population",

@@ -17,7 +17,7 @@ from geoacs.maps.views.write import write_map
 from geoacs.planning import advising, studies
 from geoacs.readers.parts import parts
 from geoacs.reports import notebook, study_report, survey_report
-from geoacs.survey import repeat, start
+from geoacs.survey import answer, estimates, start
 
 Given = ParamSpec("Given")
 Face = TypeVar("Face")
@@ -66,6 +66,8 @@ class Survey(survey.Survey):
     frame: Frame
     record = returns.record
     parts = parts
+    estimate = estimates.estimate
+    answer = answer.answer
     plot = draw_survey
     to_sheet = write_sheet
     to_map = write_map
@@ -77,9 +79,9 @@ class Survey(survey.Survey):
         write_survey(self, path, overwrite=overwrite)
 
     def plan_like(self, *, same_units: bool = False, seed: int | None = None) -> "Survey":
-        return face(Survey, repeat.plan_like(self, same_units=same_units, seed=seed))
+        return face(Survey, start.plan_like(self, same_units=same_units, seed=seed))
 
-    plan_like.__doc__ = repeat.plan_like.__doc__
+    plan_like.__doc__ = start.plan_like.__doc__
 
 
 class Design(survey.Design):

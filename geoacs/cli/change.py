@@ -5,7 +5,7 @@ import textwrap
 from dataclasses import asdict
 
 from geoacs.cli.common import Result, add_options, given_options
-from geoacs.estimators.intervals import Interval
+from geoacs.intervals import Interval
 from geoacs.fieldwork.survey_file import read_survey
 from geoacs.reports.accounts import change_facts
 from geoacs.survey.change import change

@@ -1,36 +1,92 @@
 """A survey's estimates, as JSON and as text."""
 
+import logging
 import math
 import textwrap
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from geoacs import options
 from geoacs.cli.common import Result
 from geoacs.cli.progress_summary import pending_lines
-from geoacs.errors import InputError
-from geoacs.estimators.catalogue import NAMES
-from geoacs.fieldwork.survey_file.store import Estimates
-from geoacs.reports import accounts
+from geoacs.estimators import ESTIMATORS, EstimatorName
+from geoacs.fieldwork.survey_file import StoredEstimates
 from geoacs.survey import Survey
-from geoacs.survey.analysis import quoted
-from geoacs.survey.answer import answer_from
+from geoacs.survey.analysis import Analysis
+from geoacs.survey.answer import answer_from, answer_notes, undeclared_measurement
+from geoacs.survey.areas import AreaUnit, density_unit, printed_unit
 from geoacs.survey.caveats import distinct_notes
-from geoacs.survey.parts import density_unit
 from geoacs.survey.records import VALUE
-from geoacs.wording import counted, number
+from geoacs.survey.summary import chance_of_finding, findings, patch_table, summarise
+from geoacs.wording import Note, counted, number, percent, prose, text_table
 
-_PARTS = 30
+_MOST_PARTS = 30
+_MOST_SENTENCES = 3  # further variables that get a sentence each, as well as their row in a table
+_WIDTH = 100
+
+Row = Mapping[str, Any]
 
 
-def estimates_result(survey: Survey, estimates: Estimates, show_all: bool) -> Result:
-    frame, table, interval = survey.frame, estimates.table, estimates.interval
-    answer = answer_from(survey, estimates.variable, table, interval.level)
-    others, parts = dict(_other_variables(survey, estimates)), estimates.parts
-    data = {
-        **answer._asdict(),
+class Questions(NamedTuple):
+    """What is asked beyond the estimates: ``--threshold``, ``--per`` and ``--would-find``."""
+
+    threshold: float | Mapping[str, float] | None = None
+    per: str | None = None
+    would_find: float | None = None
+
+
+def estimates_result(
+    survey: Survey, estimates: StoredEstimates, show_all: bool, questions: Questions | None = None
+) -> Result:
+    """What `run`, `import` and `estimate` print. `show_all` lists every estimator that was made."""
+    questions = questions or Questions()
+    name, table, interval = estimates.variable, estimates.table, estimates.interval
+    per = printed_unit(survey.frame, questions.per)
+    answer = answer_from(survey, name, table, interval.level)
+    said = answer_notes(survey, name, table)
+    summary = summarise(survey, interval, questions.threshold, None if name == VALUE else name)
+    rows: dict[str, Row] = summary.to_dict("index")
+    main = rows.pop(name, None)
+    remarks = [note.text for note in undeclared_measurement(survey, name)]
+    for remark in remarks:
+        logging.getLogger("geoacs").warning(remark)
+
+    data = answer._asdict() | _survey_data(survey, estimates)
+    data |= _findings_data(main) if main else {}
+    data["variables"] = {other: _variable_data(row) for other, row in rows.items()}
+    data["notes"] = [*survey.frame.notes, *remarks]
+
+    lines = [f"{answer.headline}.", *_wrapped(answer.caveat or "")]
+    for sentence in findings(survey, name, main, interval.level, per) if main else ():
+        lines += _wrapped(sentence)
+    if questions.would_find is not None:
+        chance = chance_of_finding(survey, questions.would_find, questions.per)
+        data["chance_of_finding"] = chance
+        lines += _wrapped(_would_find(survey, questions, chance))
+    if rows:
+        lines += _variable_lines(survey, summary, said, interval.level, per)
+    if estimates.parts is not None:
+        lines += ["", *_part_lines(survey, estimates, per)]
+    lines += ["", _effort(survey, estimates)]
+    if not survey.complete:
+        lines += pending_lines(survey)
+    if table["mean"].any():
+        lines += ["", *_estimator_lines(survey, estimates, show_all, said, per)]
+    return Result(data, "\n".join(lines))
+
+
+def _survey_data(survey: Survey, estimates: StoredEstimates) -> dict[str, Any]:
+    frame = survey.frame
+    table = estimates.table
+    parts = [] if estimates.parts is None else estimates.parts.to_dict("records")
+    chance, error = survey.metadata.detection, survey.metadata.detection_se
+    if survey.metadata.detection_from and len(table):
+        detection = Analysis(survey).detection
+        chance, error = (detection.chance, detection.se) if detection else (None, 0.0)
+    patches = patch_table(survey).reset_index()
+    return {
         "units": frame.size,
         "initial_size": survey.initial_size,
         "final_size": survey.final_size,
@@ -39,119 +95,204 @@ def estimates_result(survey: Survey, estimates: Estimates, show_all: bool) -> Re
         "seed": survey.seed,
         "design": options.describe(survey.design),
         "variable": estimates.variable,
+        "unit": survey.variable(estimates.variable).unit,
         "area": frame.area,
-        "density_unit": density_unit(frame)[0],
-        "interval": interval.method,
-        "level": interval.level,
-        "detection": survey.terms.detection,
-        "detection_se": survey.terms.detection and survey.terms.detection_se,
+        "density_unit": density_unit(frame).label,
+        "interval": estimates.interval.method,
+        "level": estimates.interval.level,
+        "detection": chance,
+        "detection_se": error if chance else None,
         "recommended": next(iter(table.index[table["recommended"]]), None),
         "estimates": {name: _estimate_data(row) for name, row in table.to_dict("index").items()},
-        "variables": others,
-        "parts": {} if parts is None else dict(map(_part_data, parts.to_dict("records"))),
-        "notes": list(frame.notes),
+        "parts": {row["part"]: _part_data(row) for row in parts},
+        "patches": patches.to_dict("records"),
     }
-    lines = [f"{answer.headline}.", *textwrap.wrap(answer.caveat or "", 100)]
-    for other in others.values():
-        own = [s for s in _sentences(other["caveat"]) if s not in _sentences(answer.caveat)]
-        lines += [f"{other['headline']}.", *textwrap.wrap(" ".join(own), 100)]
-    if parts is not None:
-        lines += ["", *_part_lines(survey, parts, interval.level)]
-    lines += ["", _effort(survey, estimates), *([] if survey.complete else pending_lines(survey))]
-    if table["total"].any():
-        lines += ["", *_estimator_lines(survey, estimates, show_all, answer.caveat)]
-    return Result(data, "\n".join(lines))
 
 
-def _other_variables(survey: Survey, asked: Estimates) -> Iterator[tuple[str, dict[str, Any]]]:
-    method, level = asked.interval.method, asked.interval.level
-    for name in survey.records.variables if asked.variable == VALUE and len(asked.table) else ():
-        try:
-            table = survey.estimate([quoted(survey)], variable=name, interval=method, level=level)
-        except InputError as error:
-            empty = dict.fromkeys(["total", "total_se", "total_interval"])
-            yield name, {"headline": f"No estimate of {name}", "caveat": str(error), **empty}
-            continue
-        data = _estimate_data(table.iloc[0].to_dict())
-        totals = {key: value for key, value in data.items() if key.startswith("total")}
-        yield name, answer_from(survey, name, table, level)._asdict() | totals
+def _ends(row: Row, prefix: str = "") -> list[float] | None:
+    lower, upper = row[f"{prefix}lower"], row[f"{prefix}upper"]
+    return None if math.isnan(lower) else [lower, upper]
 
 
-def _estimate_data(row: dict[str, Any]) -> dict[str, Any]:
-    data = {key: row[key] for key in ("mean", "total", "density", "variance", "se", "unbiased")}
-    data["interval"] = None if math.isnan(row["lower"]) else [row["lower"], row["upper"]]
-    data["total_se"] = row["se"] * row["units"]
-    data["total_interval"] = data["interval"] and [end * row["units"] for end in data["interval"]]
-    return data | {"monte_carlo_error": row["monte_carlo_error"], "note": row["note"] or None}
+def _figures_data(row: Row) -> dict[str, Any]:
+    return {key: row[key] for key in ("mean", "se", "total", "total_se", "density")} | {
+        "interval": _ends(row),
+        "total_interval": _ends(row, "total_"),
+        "density_interval": _ends(row, "density_"),
+    }
 
 
-def _part_data(row: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    data = {key: row[key] for key in ("units", "sampled", "total", "total_se", "density", "note")}
-    ends = [row["total_lower"], row["total_upper"]]
-    return row["part"], data | {"total_interval": None if math.isnan(ends[0]) else ends}
+def _estimate_data(row: Row) -> dict[str, Any]:
+    others = {key: row[key] for key in ("variance", "unbiased", "monte_carlo_error")}
+    return _figures_data(row) | others | {"note": row["note"] or None}
 
 
-def _effort(survey: Survey, estimates: Estimates) -> str:
-    by_chance = (
-        not survey.supplied
-        or len(survey.draw.reserve)
-        or estimates.interval.method == "bootstrap"
-        or estimates.table["monte_carlo_error"].notna().any()
+def _part_data(row: Row) -> dict[str, Any]:
+    return _figures_data(row) | {key: row[key] for key in ("units", "sampled", "note")}
+
+
+def _variable_data(row: Row) -> dict[str, Any]:
+    words = {"headline": row["headline"], "caveat": row["note"] or None}
+    unit = row["unit"] if isinstance(row["unit"], str) else None
+    return words | {"unit": unit} | _figures_data(row) | _findings_data(row)
+
+
+def _findings_data(row: Row) -> dict[str, Any]:
+    data: dict[str, Any] = {"occupied": None}
+    if isinstance(row["occupied_if"], str):
+        data["occupied"] = {
+            "condition": row["occupied_if"],
+            "units": row["occupied_units"],
+            "se": row["occupied_se"],
+            "interval": _ends(row, "occupied_"),
+            "area": row["occupied_area"],
+            "area_interval": _ends(row, "occupied_area_"),
+        }
+    if not math.isnan(row["nondetects"]):
+        means = [row["nondetects_as_zero"], row["nondetects_at_limit"]]
+        data["upper_limit"] = row["upper_limit"]
+        data["nondetects"] = int(row["nondetects"])
+        data["nondetect_range"] = means if row["nondetects"] else None
+    if not math.isnan(row["threshold"]):
+        data["threshold"] = row["threshold"]
+        data["below_threshold"] = bool(row["below_threshold"])
+    return data
+
+
+def _would_find(survey: Survey, questions: Questions, chance: float) -> str:
+    unit = (
+        printed_unit(survey.frame, questions.per) if questions.per else density_unit(survey.frame)
     )
-    text = f"{counted(survey.initial_size, 'initial unit')} grew to {survey.final_size:,} "
-    text += f"of {survey.frame.size:,}" + (f" (seed {survey.seed})." if by_chance else ".")
-    return text + " The survey is unfinished, so there is no final estimate." * (
-        not survey.complete
+    tense = "had" if survey.complete else "has"
+    seen = survey.metadata.detection or survey.metadata.detection_from
+    return (
+        f"At {questions.would_find:g} per {unit.label}, the initial sample {tense} a "
+        f"{'more than 99.9%' if chance > 0.999 else percent(chance)} chance of finding at least one"
+        f"{'' if seen else ', if nothing is overlooked'}. Clumping lowers that."
     )
 
 
-def _part_lines(survey: Survey, parts: pd.DataFrame, level: float) -> list[str]:
-    header, rows, notes = accounts.parts_table(survey.frame, parts.head(_PARTS), level)
-    lines = _aligned([[name.lower() for name in header], *rows])
-    if len(parts) > _PARTS:
-        lines.append(f"{len(parts) - _PARTS:,} more are in --json, and in the layer parts.")
-    return lines + [textwrap.fill(note, 100, subsequent_indent="  ") for note in notes]
-
-
-def _estimator_lines(
-    survey: Survey, estimates: Estimates, show_all: bool, caveat: str | None
+def _variable_lines(
+    survey: Survey, summary: pd.DataFrame, said: list[Note], level: float, per: AreaUnit
 ) -> list[str]:
-    frame, table = survey.frame, estimates.table
-    main = table[
-        [show_all or best or not NAMES[n].form for n, best in table["recommended"].items()]
-    ]
-    header = ["total", "std. error", f"{estimates.interval.level * 100:g}% interval", "per unit"]
-    rows = [["  estimator", *header, "per ha" * bool(frame.crs), "unbiased"]]
-    for name, row in main.sort_values("recommended", ascending=False, kind="stable").iterrows():
-        label = f"{'*' if row['recommended'] else ' '} {name}"
-        density = number(row["density"]) if frame.crs else ""
-        rows.append([label, *accounts.figures(row), density, "yes" if row["unbiased"] else "no"])
-    lines = _aligned(rows)
-    if main.loc[main["recommended"], "total"].any():
-        lines.append("* Quote this one. It is chosen by the design, not by its number.")
-    bases = dict.fromkeys(NAMES[name].base for name in main.index)
-    key = "; ".join(f"{base} = {accounts.estimator_name(base)}" for base in bases)
-    lines.append(textwrap.fill(f"{key}.", 100))
-    for note in distinct_notes(main, unless=caveat or ""):
-        lines.append(textwrap.fill(note, 100, subsequent_indent="  "))
-    if more := len(table) - len(main):
-        lines.append(
-            f"For statisticians, --estimators all shows {counted(more, 'more estimator')}."
-        )
+    """Every variable in one table: counts first, and then measurements."""
+    others = summary.iloc[1:]
+    lines = []
+    in_sentences = len(others) <= _MOST_SENTENCES
+    for row in others.itertuples() if in_sentences else ():
+        own = [note for note in row.notes if note not in said]
+        lines += [f"{row.headline}.", *_wrapped(prose(own))]
+    interval = f"{level * 100:g}% interval"
+    scale = per.size / density_unit(survey.frame).size
+    counts = [["variable", "total", interval, f"per {per.label}", interval, "units occupied"]]
+    measured = [["variable", "mean", interval, "unit", "upper limit", "non-detects", "threshold"]]
+    for name, row in summary.to_dict("index").items():
+        variable = survey.variable(name)
+        label = variable.label or name
+        if variable.is_measurement:
+            verdict = "under it" if row["below_threshold"] is True else "not shown under it"
+            threshold = "" if math.isnan(row["threshold"]) else f"{row['threshold']:g}: {verdict}"
+            figures = [number(row["mean"], 3), _span(row, digits=3), variable.unit or ""]
+            limits = [number(row["upper_limit"], 3), number(row["nondetects"])]
+            measured.append([label, *figures, *limits, threshold])
+        else:
+            totals = [number(row["total"], 3), _span(row, "total_", digits=3)]
+            densities = [number(row["density"] * scale, 3), _span(row, "density_", scale, 3)]
+            counts.append([label, *totals, *densities, number(row["occupied_units"], 2)])
+    if not any(row[-1] for row in measured[1:]):
+        measured[0][-1] = ""
+    for table in (counts, measured):
+        if len(table) > 1:
+            lines += ["", *text_table(table)]
+    if not in_sentences:
+        lines += _note_lines(distinct_notes(others["notes"].to_dict(), unless=said))
     return lines
 
 
-def _sentences(text: str | None) -> list[str]:
-    return [f"{sentence}." for sentence in (text or "").removesuffix(".").split(". ") if sentence]
+def _part_lines(survey: Survey, estimates: StoredEstimates, per: AreaUnit) -> list[str]:
+    parts = pd.DataFrame(estimates.parts).set_index("part")
+    shown = parts.head(_MOST_PARTS)
+    table = [["part", "units", "counted", *_figure_headings(survey, estimates, per)]]
+    for name, row in shown.to_dict("index").items():
+        sizes = [f"{row['units']:,}", f"{row['sampled']:,}"]
+        table.append([name, *sizes, *_figures(survey, estimates, row, per)])
+    lines = text_table(table)
+    if len(parts) > len(shown):
+        lines.append(f"{len(parts) - len(shown):,} more are in --json, and in the layer parts.")
+    return lines + _note_lines(distinct_notes(shown["notes"].to_dict()))
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+def _effort(survey: Survey, estimates: StoredEstimates) -> str:
+    depends_on_seed = (
+        not survey.supplied
+        or len(survey.draw.reserve)
+        or estimates.interval.definition.resamples
+        or estimates.table["monte_carlo_error"].notna().any()
+    )
+    seed = f" (seed {survey.seed})" if depends_on_seed else ""
+    text = (
+        f"{counted(survey.initial_size, 'initial unit')} grew to {survey.final_size:,} "
+        f"of {survey.frame.size:,}{seed}."
+    )
+    if not survey.complete:
+        text += " The survey is unfinished, so there is no final estimate."
+    return text
+
+
+def _estimator_lines(
+    survey: Survey, estimates: StoredEstimates, show_all: bool, said: list[Note], per: AreaUnit
+) -> list[str]:
+    table = estimates.table
+    is_plain = table.index.map(lambda name: not EstimatorName.parse(name).form).to_numpy(bool)
+    shown = table if show_all else table[table["recommended"] | is_plain]
+    rows = [["  estimator", *_figure_headings(survey, estimates, per), "unbiased"]]
+    best_first = shown.sort_values("recommended", ascending=False, kind="stable")
+    for name, row in best_first.to_dict("index").items():
+        label = f"{'*' if row['recommended'] else ' '} {name}"
+        figures = _figures(survey, estimates, row, per)
+        rows.append([label, *figures, "yes" if row["unbiased"] else "no"])
+    lines = text_table(rows)
+    if shown.loc[shown["recommended"], "mean"].any():
+        lines.append("* Quote this one. It is chosen by the design, not by its number.")
+    bases = dict.fromkeys(EstimatorName.parse(name).base for name in shown.index)
+    lines += _wrapped("; ".join(f"{base} = {ESTIMATORS[base].label}" for base in bases) + ".")
+    lines += _note_lines(distinct_notes(shown["notes"].to_dict(), unless=said))
+    if len(table) > len(shown):
+        more = counted(len(table) - len(shown), "more estimator")
+        lines.append(f"For statisticians, --estimators all shows {more}.")
+    return lines
+
+
+def _figure_headings(survey: Survey, estimates: StoredEstimates, per: AreaUnit) -> list[str]:
+    interval = f"{estimates.interval.level * 100:g}% interval"
+    if survey.variable(estimates.variable).is_measurement:
+        return ["mean", "std. error", interval]
     return [
-        "  ".join(
-            cell.rjust(width) if place else cell.ljust(width)
-            for place, (cell, width) in enumerate(zip(cells, widths, strict=True))
-            if width
-        )
-        for cells in rows
+        "total",
+        "std. error",
+        interval,
+        "per unit",
+        f"per {per.label}" if survey.frame.crs else "",
     ]
+
+
+def _figures(survey: Survey, estimates: StoredEstimates, row: Row, per: AreaUnit) -> list[str]:
+    """The cells under `_figure_headings`."""
+    if survey.variable(estimates.variable).is_measurement:
+        return [number(row["mean"]), number(row["se"]), _span(row)]
+    density = row["density"] * per.size / density_unit(survey.frame).size
+    totals = [number(row["total"]), number(row["total_se"]), _span(row, "total_")]
+    return [*totals, number(row["mean"]), number(density) if survey.frame.crs else ""]
+
+
+def _span(row: Row, prefix: str = "", scale: float = 1, digits: int = 4) -> str:
+    ends = _ends(row, prefix)
+    return " to ".join(number(end * scale, digits) for end in ends) if ends else number(math.nan)
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH)
+
+
+def _note_lines(notes: Iterable[Note]) -> list[str]:
+    return [textwrap.fill(note.text, _WIDTH, subsequent_indent="  ") for note in notes]

@@ -1,11 +1,11 @@
-"""geoacs extend"""
+"""``geoacs extend``: add initial units to a survey."""
 
 import argparse
 
 from geoacs.cli.common import Result, add_survey
 from geoacs.cli.progress_summary import progress_result
 from geoacs.fieldwork.survey_file import editing
-from geoacs.survey.terms import extension_notes
+from geoacs.survey.caveats import extension_notes
 from geoacs.wording import counted
 
 
@@ -21,10 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Result:
     with editing(args.survey) as survey:
         survey.extend(args.n, m=args.m, max_units=args.max_units)
-    added, notes = (
-        survey.terms.extensions[-1].units,
-        extension_notes(survey.terms, survey.initial_size),
-    )
+    added = survey.metadata.extensions[-1].units
+    notes = [note.text for note in extension_notes(survey.metadata, survey.initial_size)]
     lead = (
         f"Added {counted(added, 'initial unit')}, making {survey.initial_size:,}. Every count "
         "is kept."

@@ -1,10 +1,12 @@
-"""geoacs finish"""
+"""``geoacs finish``: end a survey now."""
 
 import argparse
 
 from geoacs.cli.common import Result, add_survey
 from geoacs.cli.progress_summary import progress_result
 from geoacs.fieldwork.survey_file import editing
+from geoacs.survey.analysis import Analysis
+from geoacs.survey.caveats import no_total
 from geoacs.wording import counted
 
 
@@ -15,12 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     with editing(args.survey) as survey:
-        was_ended = survey.terms.ended
+        was_ended = survey.metadata.ended
         survey.finish(undo=args.undo)
     progress = survey.progress
     if args.undo:
         lead = ["The survey is open again." if was_ended else "The survey had not been ended."]
-    elif not survey.terms.ended:
+    elif not survey.metadata.ended:
         lead = ["Nothing was pending, so there was nothing to end."]
     else:
         lead = [
@@ -32,6 +34,9 @@ def run(args: argparse.Namespace) -> Result:
                 "Never reached, and treated as lost, not as 0: "
                 f"{counted(len(progress.lost), 'initial unit')}."
             )
-        if progress.unreached:
+        analysis = Analysis(survey)
+        if analysis.has_no_total:
+            lead.append(no_total(analysis).text)
+        elif progress.unreached:
             lead.append("The end was not planned, so the estimate is not strictly unbiased.")
     return progress_result(survey, args.survey, lead)

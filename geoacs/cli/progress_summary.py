@@ -19,7 +19,7 @@ def progress_result(survey: Survey, path: str, lead: Sequence[str] = ()) -> Resu
     lines = list(lead)
     if status["final_size"]:
         done = f"{status['done']:,} of {counted(status['final_size'], 'sampled unit')} done"
-        done += " so far" if survey.design.rule.grows and not survey.complete else ""
+        done += " so far" if survey.design.rule.tags.grows and not survey.complete else ""
         lines += [done + (f" ({', '.join(extras)})." if extras else "."), *_effort(survey, status)]
     for task, words in {"presence": "checked for presence", "rank": "ranked"}.items():
         if status["effort"][task]:
@@ -59,7 +59,7 @@ def _effort(survey: Survey, status: Mapping[str, Any]) -> list[str]:
     """Effort against the cap, or else how open the end still is."""
     lines, cap = [], status["max_units"]
     if cap:
-        spent = " The next wave would not fit." if survey.progress.growth.spent else ""
+        spent = " The next wave would not fit." if survey.progress.growth.cap_reached else ""
         lines.append(f"{status['final_size']:,} of at most {cap:,} units are called for.{spent}")
     if status["next_patch"] is not None:
         lines.append(f"Follow the patch of unit {status['next_patch']} next.")

@@ -1,11 +1,24 @@
-"""What the observed values say about the mean per unit.
+"""Estimators: what the observed values say about the mean per unit.
 
-`catalogue` says which estimators a design allows and which are unbiased; `Estimators` computes
-them for a `Sample`.
+`registry` has the contract and the names. `Catalogue` says which estimators a design allows and
+which are unbiased, and `Evaluation` computes them for a `Sample`.
 """
 
+from geoacs.declaration import import_modules
 from geoacs.estimators.catalogue import Catalogue
-from geoacs.estimators.evaluate import Estimators
-from geoacs.estimators.sample import Sample
+from geoacs.estimators.evaluation import Evaluation
+from geoacs.estimators.registry import ESTIMATORS, Estimator, EstimatorName, register_estimator
+from geoacs.estimators.sample import Linear, Sample
 
-__all__ = ["Catalogue", "Estimators", "Sample"]
+import_modules(__name__, __path__)
+
+__all__ = [
+    "ESTIMATORS",
+    "Catalogue",
+    "Estimator",
+    "EstimatorName",
+    "Evaluation",
+    "Linear",
+    "Sample",
+    "register_estimator",
+]

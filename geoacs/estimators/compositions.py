@@ -5,6 +5,7 @@ into a probability vector, so that all terms are positive and nothing overflows.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -28,7 +29,8 @@ class Compositions:
         before = [np.ones(1)]
         for factor in self._factors[:-1]:
             before.append(self._times(before[-1], factor))
-        after, self.chances = np.ones(1), []
+        after = np.ones(1)
+        self.chances = []
         for factor, others in zip(self._factors[::-1], before[::-1], strict=False):
             # Only the top len(factor) coefficients of others × after are needed.
             rest = np.convolve(self._padded(others, len(factor) - 1), self._padded(after), "valid")
@@ -43,6 +45,7 @@ class Compositions:
 
     def variance(self, values: Floats) -> float:
         """The variance of Σ count × value over the groups."""
+        # The products so far, with each way weighted by its sum to the power 0, 1 and 2.
         p0, p1, p2 = np.ones(1), np.zeros(1), np.zeros(1)
         for factor, value, centre in zip(self._factors, values, self.moment(1), strict=True):
             term = (np.arange(len(factor)) - centre) * value
@@ -61,53 +64,81 @@ class Compositions:
         return np.pad(a, (lead, self._n + 1 - len(a)))
 
 
+class SampleSums(NamedTuple):
+    """The `mean` and `variance` of the sum of a sample's values, and the mean sum of `squares`."""
+
+    mean: Floats
+    variance: Floats
+    squares: Floats
+
+
+# The rows of a table of polynomials. Their coefficients of zᵏ add up, over the samples of k units:
+# 1, the sum of the values, the square of that sum, and the sum of the squares.
+_WAYS, _SUM, _SUM_SQUARED, _SQUARES = range(4)
+
+
 def sums_given_each_is_met(
     sample: Ints, sizes: Ints, means: Floats, variances: Floats, n: Ints
-) -> Floats:
-    """For a batch, in which `n` units meet every group of their `sample` (ascending).
+) -> SampleSums:
+    """The moments of a simple random sample's sum, given that it meets every one of some groups.
 
-    Gives the mean and variance of the sum of their values, and the mean sum of their squares.
-    Each factor carries those moments along, as the coefficients of four polynomials.
+    Parameters
+    ----------
+    sample
+        For each group, the sample of the batch that it belongs to, in ascending order.
+    sizes, means, variances
+        Each group's number of units, and the mean and variance of their values.
+    n
+        How many units each sample has in its groups.
     """
     groups = np.bincount(sample, minlength=len(n))
-    rank, spare = np.arange(len(sample)) - (groups.cumsum() - groups)[sample], n - groups
+    place_in_sample = np.arange(len(sample)) - (groups.cumsum() - groups)[sample]
+    spare = n - groups  # beyond the one unit that each group must have
     odds = _log_odds(sample, sizes, np.ones(len(sizes), bool), n)
-    found, like = np.zeros((4, len(n))), np.frexp(spare)[1]
-    for bits in np.unique(like):  # samples with polynomials of like degree go together
-        rows = np.flatnonzero(like == bits)
-        own, place = np.flatnonzero(like[sample] == bits), np.cumsum(like == bits) - 1
-        p = np.zeros((4, spare[rows].max() + 1, len(rows)))
-        p[0, 0] = 1
-        for turn in range(groups[rows].max()):
-            here = own[rank[own] == turn]
-            size, mean, variance, at = (
-                sizes[here],
-                means[here],
-                variances[here],
-                place[sample[here]],
+    coefficients = np.zeros((4, len(n)))
+    _, magnitude = np.frexp(spare)
+    for bits in np.unique(magnitude):  # samples with polynomials of like degree go together
+        rows = np.flatnonzero(magnitude == bits)
+        own_groups = np.flatnonzero(magnitude[sample] == bits)
+        column_of_sample = np.cumsum(magnitude == bits) - 1
+        product = np.zeros((4, spare[rows].max() + 1, len(rows)))
+        product[_WAYS, 0] = 1
+        for place in range(groups[rows].max()):
+            group = own_groups[place_in_sample[own_groups] == place]
+            columns = column_of_sample[sample[group]]
+            product[:, :, columns] = _times_group(
+                product[:, :, columns],
+                sizes[group],
+                means[group],
+                variances[group],
+                odds[sample[group]],
             )
-            c = np.arange(1, min(p.shape[1], size.max()) + 1)[:, None]
-            logs = (
-                c * odds[sample[here]]
-                - scipy.special.gammaln(c + 1)
-                - scipy.special.gammaln((size - c).clip(-1) + 1)
-            )
-            ways, old, new = (
-                np.exp(logs - logs.max(axis=0)),
-                p[:, :, at],
-                np.zeros((*p.shape[:2], len(at))),
-            )
-            square = (c * mean) ** 2 + c * variance * (size - c) / (size - 1).clip(1)
-            for j, weight in enumerate(ways):
-                part, total = old[:, : p.shape[1] - j] * weight, c[j] * mean
-                part[2] += 2 * total * part[1] + square[j] * part[0]
-                part[1] += total * part[0]
-                part[3] += c[j] * (mean**2 + variance) * part[0]
-                new[:, j:] += part
-            p[:, :, at] = new / new[0].max(axis=0)
-        found[:, rows] = p[:, spare[rows], np.arange(len(rows))]
-    first, second, squares = found[1:] / found[0]
-    return np.array([first, (second - first**2).clip(0), squares])
+        coefficients[:, rows] = product[:, spare[rows], np.arange(len(rows))]
+    moments = coefficients / coefficients[_WAYS]
+    variance = (moments[_SUM_SQUARED] - moments[_SUM] ** 2).clip(0)
+    return SampleSums(moments[_SUM], variance, moments[_SQUARES])
+
+
+def _times_group(
+    product: Floats, size: Ints, mean: Floats, variance: Floats, odds: Floats
+) -> Floats:
+    """Each column's polynomials, times the factor of one more group, which gives 1 unit or more."""
+    degree = product.shape[1]
+    taken = np.arange(1, min(degree, size.max()) + 1)[:, None]
+    log_ways = taken * odds - scipy.special.gammaln(taken + 1)
+    log_ways -= scipy.special.gammaln((size - taken).clip(-1) + 1)
+    ways = np.exp(log_ways - log_ways.max(axis=0))
+    own_sum = taken * mean
+    own_sum_squared = own_sum**2 + taken * variance * (size - taken) / (size - 1).clip(1)
+    own_squares = taken * (mean**2 + variance)
+    result = np.zeros(product.shape)
+    for extra, weight in enumerate(ways):
+        term = product[:, : degree - extra] * weight
+        term[_SUM_SQUARED] += 2 * own_sum[extra] * term[_SUM] + own_sum_squared[extra] * term[_WAYS]
+        term[_SUM] += own_sum[extra] * term[_WAYS]
+        term[_SQUARES] += own_squares[extra] * term[_WAYS]
+        result[:, extra:] += term
+    return np.asarray(result / result[_WAYS].max(axis=0))
 
 
 def _log_odds(sample: Ints, sizes: Ints, required: Bools, n: Ints) -> Floats:
@@ -121,6 +152,7 @@ def _log_odds(sample: Ints, sizes: Ints, required: Bools, n: Ints) -> Floats:
 
 
 def _factor(size: int, required: bool, odds: float, n: int) -> Floats:
+    """A group's binomial probabilities at these log odds, without 0 if it is `required`."""
     j = np.arange(min(size, n) + 1)
     log_ways = j * odds - scipy.special.gammaln(j + 1) - scipy.special.gammaln(size - j + 1)
     if required:

@@ -9,33 +9,43 @@ import pandas as pd
 from scipy import sparse
 
 from geoacs._arrays import Floats, Ints
-from geoacs.frames import Frame
-from geoacs.initial import InitialDesign, Moments
-from geoacs.initial.base import difference
+from geoacs.initial import Formulas, Moments
+from geoacs.initial.formulas import difference
 
 _PAIRS_AT_ONCE = 1 << 18
-_TABLED = 1500  # kinds
+_MOST_TABLED_KINDS = 1500
 
 
 class Inclusion:
     """The chances that a draw meets sets with these footprints, singly and in disjoint pairs.
 
     Sets with the same footprint are of one *kind*, so the work grows with the number of kinds
-    and not with the sample. By kind, `kinds` is the footprint, `pi` is π, `alone` is (1 - π) / π²,
-    and ``pair[a, b]`` is (πab - πa πb) / (πab πa πb).
+    and not with the sample.
+
+    Attributes
+    ----------
+    kind
+        The kind of each set.
+    kinds
+        The footprint of each kind.
+    pi
+        For each kind, the inclusion probability π = 1 - miss.
+    alone
+        For each kind, (1 - π) / π², which weighs a set's squared total in the variance estimate.
     """
 
-    def __init__(self, initial: InitialDesign, frame: Frame, footprints: sparse.csr_array) -> None:
-        self._initial, self._frame = initial, frame
+    def __init__(self, formulas: Formulas, footprints: sparse.csr_array) -> None:
+        self._formulas = formulas
         self.kind, first = kinds_of(footprints)
         self.kinds = footprints[first]
-        self._log_miss = self._missing(self.kinds)
+        self._log_miss = self._log_miss_of(self.kinds)
         self.pi = -np.expm1(self._log_miss)
         self.alone = np.exp(self._log_miss) / self.pi**2
-        self.has_variance = initial.why_no_variance(frame) is None
+        self.has_variance = formulas.why_no_variance() is None
 
     @cached_property
     def pair(self) -> Floats:
+        """`pair_weight` for every two kinds."""
         table = np.zeros((len(self.pi), len(self.pi)))
         for a, b in self._pairs():
             table[a, b] = table[b, a] = self.pair_weight(a, b)
@@ -61,11 +71,11 @@ class Inclusion:
 
     @cached_property
     def _quick(self) -> Callable[[Ints, Ints], Floats] | None:
-        return self._initial.quick_covariance(self._frame, self.kinds)
+        return self._formulas.quick_covariance(self.kinds)
 
     def _covariance(self, a: Ints, b: Ints, unions: sparse.csr_array | None) -> Floats:
         apart = self._log_miss[a] + self._log_miss[b]
-        together = self._missing(self.kinds[a] + self.kinds[b] if unions is None else unions)
+        together = self._log_miss_of(self.kinds[a] + self.kinds[b] if unions is None else unions)
         with np.errstate(invalid="ignore"):
             # miss(A ∪ B) - miss(A) miss(B), in a form that keeps its digits when both are near 1.
             ratio = together - apart
@@ -74,7 +84,8 @@ class Inclusion:
 
     def pair_weight(self, a: Ints, b: Ints, unions: sparse.csr_array | None = None) -> Floats:
         """(πab - πa πb) / (πab πa πb), for the same sets as `covariance`."""
-        covariance, independent = self.covariance(a, b, unions), self.pi[a] * self.pi[b]
+        covariance = self.covariance(a, b, unions)
+        independent = self.pi[a] * self.pi[b]
         with np.errstate(invalid="ignore", divide="ignore"):
             weight = covariance / ((independent + covariance) * independent)
         # Two sets that cannot be met together never appear together.
@@ -87,58 +98,57 @@ class Inclusion:
         common, first = kinds_of(shared)
         pair, pairs = pd.factorize(a * len(self.pi) + b)
         case, cases = pd.factorize(pair * len(first) + common)
-        (a, b), (pair, common) = np.divmod(pairs, len(self.pi)), np.divmod(cases, len(first))
+        a, b = np.divmod(pairs, len(self.pi))
+        pair, common = np.divmod(cases, len(first))
         unions = (self.kinds[a] + self.kinds[b])[pair] - shared[first[common]]
-        return np.asarray(
-            (self.pair_weight(a[pair], b[pair], unions) - self.pair_weight(a, b)[pair])[case]
-        )
+        change = self.pair_weight(a[pair], b[pair], unions) - self.pair_weight(a, b)[pair]
+        return np.asarray(change[case])
 
     def estimate(self, totals: Floats, squares: Floats, overlap: Floats | float = 0.0) -> Moments:
         """From the sum of the totals, and of their squares, of the distinct sets met of each kind.
 
-        `overlap` corrects the variance of the total for pairs of sets that share units.
+        The total is Σ y / π, and its variance estimate Σ y² (1 - π) / π² + Σ Σ yₐ y_b `pair_weight`
+        over a ≠ b (Horvitz and Thompson 1952). `overlap` corrects that for sets that share units.
         """
         # Not with @, whose last digits depend on the number of threads.
         dot = partial(np.einsum, "...i,...i")
-        if len(self.pi) <= _TABLED:
-            pairs = dot(dot(totals[..., None, :], self.pair), totals) - dot(
-                squares, self.pair.diagonal()
-            )
+        if len(self.pi) <= _MOST_TABLED_KINDS:
+            pairs = dot(dot(totals[..., None, :], self.pair), totals)
+            pairs = pairs - dot(squares, self.pair.diagonal())
         else:  # a table of them all would grow with the square of the sample
             pairs = np.zeros(totals.shape[:-1])
             for a, b in self._pairs():
                 products = totals[..., a] * totals[..., b]
-                pairs += dot(
-                    np.where(a == b, products - squares[..., a], 2 * products),
-                    self.pair_weight(a, b),
-                )
+                products = np.where(a == b, products - squares[..., a], 2 * products)
+                pairs += dot(products, self.pair_weight(a, b))
         return self.moments(dot(totals, 1 / self.pi), dot(squares, self.alone), pairs + overlap)
 
     def moments(self, total: Floats, alone: Floats, pairs: Floats) -> Moments:
         """From the estimated total, and its variance's terms for single sets and for pairs."""
-        size = self._frame.size
+        size = self._formulas.frame.size
         scale = size**-2.0 if self.has_variance else math.nan
         return Moments(total / size, difference(alone, -pairs) * scale, alone * scale)
 
-    def _missing(self, footprints: sparse.csr_array) -> Floats:
-        return (
-            self._initial.log_miss(self._frame, footprints) if footprints.shape[0] else np.empty(0)
-        )
+    def _log_miss_of(self, footprints: sparse.csr_array) -> Floats:
+        return self._formulas.log_miss(footprints) if footprints.shape[0] else np.empty(0)
 
 
 def kinds_of(footprints: sparse.csr_array) -> tuple[Ints, Ints]:
     """The kind of each footprint, and the first footprint of each kind."""
     footprints.sort_indices()
     amounts, distinct = pd.factorize(footprints.data)
-    entry = pd.factorize(footprints.indices.astype(np.int64) * len(distinct) + amounts)[0]
+    entry, _ = pd.factorize(footprints.indices.astype(np.int64) * len(distinct) + amounts)
     lengths = np.diff(footprints.indptr)
     # Entry by entry: rows that agree so far share a label, and each round's labels are new.
-    label, rows, used = np.zeros(len(lengths), np.int64), np.arange(len(lengths)), 1
+    label = np.zeros(len(lengths), np.int64)
+    rows = np.arange(len(lengths))
+    labels_used = 1
     for place in range(lengths.max(initial=0)):
         rows = rows[lengths[rows] > place]
         codes, found = pd.factorize(
             label[rows] * len(entry) + entry[footprints.indptr[rows] + place]
         )
-        label[rows], used = codes + used, used + len(found)
+        label[rows] = codes + labels_used
+        labels_used += len(found)
     kind = pd.factorize(label)[0].astype(np.int64)
     return kind, np.flatnonzero(np.diff(np.maximum.accumulate(kind), prepend=-1))

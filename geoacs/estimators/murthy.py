@@ -1,56 +1,92 @@
 """Murthy's estimator, for sequential sampling."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geoacs._arrays import Floats, Ints
+from geoacs.estimators.registry import Estimator, register_estimator
 from geoacs.estimators.sample import Linear, Sample, index_in
-from geoacs.frames import Frame
-from geoacs.initial import InitialDesign, Moments
-from geoacs.initial.staged import combine
+from geoacs.initial import Formulas, Moments
+from geoacs.initial.staged_formulas import combine_zones
+from geoacs.references import MURTHY_1957
+
+
+class Classes(NamedTuple):
+    """Each drawn zone's final sample, split into the units that fail the condition and the hits.
+
+    Every array is indexed by class (0 fails, 1 meets it), then by sample, then by drawn zone.
+
+    Attributes
+    ----------
+    initial
+        How many of the class's units are initial ones.
+    count, mean, s2
+        The number, mean and sample variance of all its units.
+    """
+
+    initial: Floats
+    count: Floats  # type: ignore[assignment]
+    mean: Floats
+    s2: Floats
 
 
 def murthy(sample: Sample) -> Linear:
-    """In each PSU, the final sample's mean of hits and of the rest, weighted as the initial was."""
-    design, frame, draws = sample.initial, sample.frame, sample.draw.slots[None]
-    stages = design.simple_stages(frame)
-    drawn = np.sort(stages.drawn(draws), axis=-1)
-    group = sample.hits * stages.m + index_in(drawn[0], stages.zones.of(sample.units))
-    counts = np.bincount(group, minlength=2 * stages.m)
-    seeds = np.bincount(group[sample.seeds], minlength=2 * stages.m)
+    """In each PSU, the final sample's means of hits and of the rest, weighted as the initial was."""
+    formulas = sample.formulas
+    slots = sample.draw.slots[None]
+    stages = formulas.stages
+    drawn = np.sort(stages.drawn(slots), axis=-1)
+    zone = index_in(drawn[0], stages.zones.of(sample.units))
+    group = np.where(sample.hits, stages.m + zone, zone)
+    groups = 2 * stages.m
+    counts = np.bincount(group, minlength=groups)
+    initial = np.bincount(group[sample.initial_places], minlength=groups)
 
     def means(y: Floats) -> Floats:
-        return np.asarray(np.bincount(group, y, len(counts)) / counts.clip(1))
+        return np.asarray(np.bincount(group, y, groups) / counts.clip(1))
 
     def moments(y: Floats) -> Moments:
-        spreads = np.bincount(group, (y - means(y)[group]) ** 2, len(counts)) / (counts - 1).clip(1)
-        classes = np.array([seeds, counts, means(y), spreads]).reshape(4, 2, 1, -1)
-        return from_classes(design, frame, drawn, *classes)
+        s2 = np.bincount(group, (y - means(y)[group]) ** 2, groups) / (counts - 1).clip(1)
+        classes = Classes(*(each.reshape(2, 1, -1) for each in (initial, counts, means(y), s2)))
+        return from_classes(formulas, drawn, classes)
 
-    def parts(y: Floats) -> Floats:
-        by_slot = sample.by_slot(means(y)[group[sample.seeds]])
-        return np.asarray((design.weights(frame, draws) * by_slot)[0])
+    def contributions(y: Floats) -> Floats:
+        by_slot = sample.by_slot(means(y)[group[sample.initial_places]])
+        return np.asarray((formulas.weights(slots) * by_slot)[0])
 
-    return Linear(moments, parts)
+    return Linear(moments, contributions)
 
 
-def from_classes(
-    design: InitialDesign,
-    frame: Frame,
-    zones: Ints,
-    g: Floats,
-    count: Floats,
-    mean: Floats,
-    s2: Floats,
-) -> Moments:
-    """`g` initial units of a class, whose final sample has this `count`, `mean` and variance.
+def from_classes(formulas: Formulas, zones: Ints, classes: Classes) -> Moments:
+    """Murthy's estimator for a batch, whose drawn zones are `zones`.
 
-    Each is indexed by class (0 fails the condition, 1 meets it), replicate and drawn zone.
+    With g initial units in a class, n in the zone, and a = (1 / g - 1 / count) s², a zone's mean is
+    Σ g ȳ / n. Its variance estimate is (1 / n - 1 / N) S² - Σ g² a / n², where
+    (n - 1) S² = Σ (g - 1) s² + g₀ g₁ ((ȳ₁ - ȳ₀)² + a₀ + a₁) / n (Murthy 1957; docs/methods.md).
     """
-    size, n = design.simple_stages(frame).zones.sizes[zones], g.sum(axis=0)
+    g, count, mean, s2 = classes
+    size = formulas.stages.zones.sizes[zones]
+    n = g.sum(axis=0)
     a = np.where(g > 0, (1 / g.clip(1) - 1 / count.clip(1)) * s2, 0)
-    between = g[0] * g[1] / n * ((mean[1] - mean[0]) ** 2 + a.sum(axis=0))
+    between = g.prod(axis=0) / n * (np.diff(mean, axis=0)[0] ** 2 + a.sum(axis=0))
     spread = (((g - 1).clip(0) * s2).sum(axis=0) + between) / (n - 1).clip(1)
-    first = size**2 * (1 / n - 1 / size) * spread
+    first_term = size**2 * (1 / n - 1 / size) * spread
+    second_term = (size / n) ** 2 * (g**2 * a).sum(axis=0)
     totals = size * (g * mean).sum(axis=0) / n
-    result = combine(design, frame, totals, first - (size / n) ** 2 * (g**2 * a).sum(axis=0))
-    return result._replace(fallback=combine(design, frame, totals, first).variance)
+    result = combine_zones(formulas, totals, first_term - second_term)
+    return result._replace(fallback=combine_zones(formulas, totals, first_term).variance)
+
+
+register_estimator(
+    Estimator(
+        name="murthy",
+        function=murthy,
+        label="Murthy",
+        description="Murthy's estimator",
+        explanation="It takes one mean of the units that met the condition and one of the rest, "
+        "and weights the two as the initial sample found them.",
+        citations=(MURTHY_1957,),
+        home="--rule sequential",
+    )
+)

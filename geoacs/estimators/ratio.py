@@ -1,4 +1,4 @@
-"""Ratio estimators: any linear estimator of y, over the same estimator of x."""
+"""Ratio estimators: any linear estimator of y, over the same of x, times the known mean of x."""
 
 from collections.abc import Callable
 
@@ -9,8 +9,12 @@ from geoacs.initial import Moments
 
 
 def ratio(estimator: Callable[[Floats], Moments], y: Floats, x: Floats, x_mean: float) -> Moments:
-    """With the linearised variance: the estimator's own, on the residuals y - slope × x."""
-    of_y, of_x = estimator(y), estimator(x)
+    """The ratio estimate. Its variance is the estimator's own, on the residuals y - slope × x.
+
+    That is the usual linearised variance (Cochran 1977, chapter 6).
+    """
+    of_y = estimator(y)
+    of_x = estimator(x)
     residuals = estimator(y - slope(of_y, of_x) * x)
     return residuals._replace(mean=scaled(of_y, of_x, x_mean))
 

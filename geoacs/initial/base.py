@@ -1,9 +1,10 @@
-"""What every initial design provides."""
+"""The contract of an initial design."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -13,105 +14,117 @@ from geoacs._arrays import Floats, Ints
 from geoacs.declaration import Declared
 from geoacs.errors import InputError
 from geoacs.frames import Frame
-from geoacs.incidence import incidence
-from geoacs.initial.conventional import Conventional
-from geoacs.initial.draws import Draw, Draws, Pool, Stages
+from geoacs.initial.draws import Draw, Draws, Pool
+from geoacs.initial.formulas import Formulas
+from geoacs.references import Work
 from geoacs.wording import counted
 
 
-class Moments(NamedTuple):
-    """Estimates of the mean per unit and of their variance, which is NaN where there is none.
+@dataclass(frozen=True)
+class DesignTags:
+    """What kind of design it is. Callers ask these, and never the class.
 
-    An unbiased variance estimate can be negative. `fallback` then serves for the interval.
+    Attributes
+    ----------
+    size_option
+        The option that makes it larger.
+    simple_in_zones
+        It takes a simple random sample of each zone that it enters.
+    is_simple_random
+        The whole frame is its one zone, so Rao-Blackwell estimators have a closed form.
+    repeats
+        A unit can be drawn twice. Its draws are then sorted.
+    ranks
+        Units are ranked before one is measured.
+    by_size
+        Its chances are in proportion to the frame's ``aux``.
+    guided
+        It leans towards where the frame's ``aux`` is high.
+    side_by_side
+        Its units adjoin and are searched together, as a strip's are.
+    draws_psus
+        It enters only some of the PSUs, and maps show which.
+    zones_in_sequence
+        Each of its zones lies next to the one before, so a crew can take them in order.
+    exact_probabilities
+        Its `log_miss` is exact. If not, `ht` is biased.
     """
 
-    mean: Floats
-    variance: Floats
-    fallback: Floats
+    size_option: str = "n"
+    simple_in_zones: bool = False
+    is_simple_random: bool = False
+    repeats: bool = False
+    ranks: bool = False
+    by_size: bool = False
+    guided: bool = False
+    side_by_side: bool = False
+    draws_psus: bool = False
+    zones_in_sequence: bool = False
+    exact_probabilities: bool = True
 
     @property
-    def usable_variance(self) -> Floats:
-        return np.where(self.variance < 0, self.fallback, self.variance)
+    def exchangeable(self) -> bool:
+        """Whether, within a zone, the draw treats all the units of a network alike."""
+        return self.simple_in_zones or self.repeats
 
 
-class Replication(NamedTuple):
-    """The degrees of freedom of a design's variance estimate.
+@dataclass(frozen=True)
+class DesignWording:
+    """What reports call a design's parts, and what they cite for it.
 
-    If its slots were drawn as equal runs, such as strips: how many `groups`, and each one's chance.
+    Attributes
+    ----------
+    zone
+        What one of its zones is called.
+    sources
+        The works to cite for the design itself.
+    cluster_sources, order_statistic_sources
+        Those to cite for cluster sampling after it, and for a condition by rank.
     """
 
-    freedom: int
-    groups: int = 0
-    chance: float = 0.0
-
-
-def difference(plus: Floats, minus: Floats) -> Floats:
-    """plus - minus, and exactly 0 where all that is left is rounding."""
-    gap = plus - minus
-    return np.where(np.abs(gap) <= 1e-12 * np.abs(plus), 0.0, gap)
+    zone: str = "PSU"
+    sources: tuple[Work, ...] = ()
+    cluster_sources: tuple[Work, ...] = ()
+    order_statistic_sources: tuple[Work, ...] = ()
 
 
 class InitialDesign(Declared, ABC):
-    """A new design gives `draw` and `log_miss`; or, if it is `Staged`, just its `stages`.
+    """A way to draw the first units of a survey.
 
-    The rest has defaults that are right for any design of distinct units, if slow.
+    A new design gives `draw` and `log_miss`; or, if it is `Staged`, just its `stages`. The other
+    members have defaults, and are grouped below by who asks for them.
+
+    Attributes
+    ----------
+    title
+        The adjective in "a ... sample".
     """
 
     registry: ClassVar[dict[str, Any]] = {}
-
-    # Its words. `sources` are cited for the design, and `cluster_sources` for growth after it.
     title: ClassVar[str] = "random"
-    sources: ClassVar[tuple[str, ...]] = ()
-    cluster_sources: ClassVar[tuple[str, ...]] = ()
-    order_statistic_sources: ClassVar[tuple[str, ...]] = ()
-    zone_word: ClassVar[str] = "PSU"
+    wording: ClassVar[DesignWording] = DesignWording()
 
-    size_option: ClassVar[str] = "n"  # the option that makes it larger
-    repeats: ClassVar[bool] = False  # a unit can be drawn twice; its draws are then sorted
-    ranks: ClassVar[bool] = False  # units are ranked before one is measured
-    by_size: ClassVar[bool] = False  # chances are in proportion to aux
-    side_by_side: ClassVar[bool] = False  # its units adjoin, so a patch is met in several at once
-    draws_psus: ClassVar[bool] = False  # maps show which
-    is_simple_random: ClassVar[bool] = False  # Rao-Blackwell has a closed form
-    exact_probabilities: ClassVar[bool] = True  # else `log_miss` is rough, and `ht` biased
+    @property
+    def tags(self) -> DesignTags:
+        """What kind of design it is."""
+        return DesignTags()
 
-    @abstractmethod
-    def draw(self, frame: Frame, rng: Generator, batch: int) -> Ints:
-        """`batch` independent draws."""
-
-    @abstractmethod
-    def log_miss(self, frame: Frame, footprints: sparse.csr_array) -> Floats:
-        """The log of the chance that a draw holds no unit of each set."""
-
-    def footprints(self, frame: Frame, units: Ints) -> sparse.csr_array:
-        """A row per unit. A set's footprint, the sum of its rows, is all that `log_miss` needs."""
-        rows = np.arange(len(units))
-        return incidence(rows, units, (len(units), frame.size), np.ones(len(units)))
+    # Asked by a survey.
 
     def check(self, frame: Frame) -> None:
         """Refuse sizes that are missing or that this frame cannot give."""
 
-    def describe(self, frame: Frame, draw: Draw, known: bool) -> str:
-        """A noun phrase for reports. `known` says that a known population was sampled."""
-        return f"a {self.title} sample of {counted(len(draw.units), 'unit')}"
+    @abstractmethod
+    def draw(self, frame: Frame, rng: Generator, batch: int) -> Ints:
+        """The slots of `batch` independent draws, with a row for each."""
 
-    def psu_word(self, frame: Frame) -> str:
-        """What the frame's PSUs are to this design."""
-        return "PSU"
+    def draws(self, frame: Frame, rng: Generator, batch: int) -> Draws:
+        """The same, with anything else that chance decides, such as the sets to rank."""
+        return Draws(self.draw(frame, rng, batch))
 
     def adopt(self, frame: Frame, units: Ints) -> tuple[Self, Draw]:
         """A sample drawn elsewhere as a draw, and this design with the sizes that it implies."""
         raise InputError(f"--initial {self.name} draws its own sample. Leave out --initial-units.")
-
-    def draws(self, frame: Frame, rng: Generator, batch: int) -> Draws:
-        return Draws(self.draw(frame, rng, batch))
-
-    def start(self, frame: Frame, rng: Generator) -> Draw:
-        return self.draws(frame, rng, 1).one(0)
-
-    def ranked(self, draw: Draw, ranks: Mapping[int, float]) -> Draw:
-        """The draw, once the crew's rankings have filled the slots that wait for them."""
-        return draw
 
     def extended(
         self, frame: Frame, draw: Draw, rng: Generator, n: int, m: int
@@ -119,92 +132,74 @@ class InitialDesign(Declared, ABC):
         """This design with `n` more units or `m` more PSUs, and a draw of it that holds `draw`."""
         raise InputError(f"--initial {self.name} cannot be extended. Plan a second survey.")
 
-    def simple_stages(self, frame: Frame) -> Stages:
-        """Its zones, if it is `simple_in_zones`."""
-        raise NotImplementedError
+    def ranked(self, draw: Draw, ranks: Mapping[int, float]) -> Draw:
+        """The draw, once the crew's rankings have filled the slots that wait for them."""
+        return draw
 
-    @property
-    def simple_in_zones(self) -> bool:
-        """Whether it takes a simple random sample of each zone that it enters."""
-        return False
+    # Asked by estimators.
 
-    @property
-    def takes_a_cap(self) -> bool:
-        """Whether, within a zone, the draw treats all the units of a network alike."""
-        return self.simple_in_zones or self.repeats
+    @abstractmethod
+    def log_miss(self, frame: Frame, footprints: sparse.csr_array) -> Floats:
+        """The log of the chance that a draw holds no unit of each set.
 
-    def in_turn(self, frame: Frame, shuffled: Ints) -> Ints:
-        """The order in which to follow patches under a cap. It may depend on their zones alone."""
-        return shuffled
+        `footprints` has a row for each set, which marks its units unless `Formulas.footprints`
+        says otherwise. Every inclusion probability follows from this.
+        """
 
-    def largest(self, frame: Frame) -> int:
-        """The most that its `size_option` can usefully be."""
-        return frame.size
+    def formulas(self, frame: Frame) -> Formulas:
+        """Its weights, ordinary estimator and variance on this frame."""
+        return Formulas(self, frame)
 
-    def most_units(self, frame: Frame) -> int:
-        """The size of its largest draw."""
-        return len(self.start(frame, np.random.default_rng(0)).slots)
-
-    def conventional(self, frame: Frame, values: Floats) -> Conventional:
-        """Its true variance with no growth, at any size."""
-        return Conventional(frame, values)
-
-    def weights(self, frame: Frame, draws: Ints) -> Floats:
-        """Each slot's weight in the ordinary estimate of the mean."""
-        return np.asarray(1 / self._met(frame, draws) / frame.size)
-
-    def estimate(self, frame: Frame, draws: Ints, values: Floats) -> Moments:
-        """The ordinary estimator, of a value in each slot: here Horvitz and Thompson's (1952)."""
-        pi, variances = self._met(frame, draws), []
-        for units, own, y in zip(draws, pi, values / pi / frame.size, strict=True):
-            both = own[:, None] + own - self._met(frame, *np.meshgrid(units, units))
-            variances.append(y @ (1 - np.outer(own, own) / both) @ y)
-        terms = values / pi / frame.size
-        variance = np.array(variances) * (math.nan if self.why_no_variance(frame) else 1)
-        return Moments(terms.sum(axis=-1), variance, ((1 - pi) * terms**2).sum(axis=-1))
-
-    def why_no_variance(self, frame: Frame) -> str | None:
-        """The reason, if this design allows no variance estimate."""
-        return None
-
-    def replication(self, frame: Frame) -> Replication:
-        return Replication(self.most_units(frame) - 1)
-
-    def shares(self, frame: Frame, units: Ints, networks: Ints) -> Floats:
-        """The part of its network's total that each unit carries in `hh`."""
-        return np.asarray(1 / np.bincount(networks)[networks])
-
-    def quick_covariance(
-        self, frame: Frame, footprints: sparse.csr_array
-    ) -> Callable[[Ints, Ints], Floats] | None:
-        """A short way to πab - πa πb for disjoint sets, by row, which gives NaN where it fails."""
-        return None
-
-    def most_missed(self, frame: Frame, alpha: float) -> int:
-        """An upper bound on the size of any set that is missed with a chance above `alpha`."""
-        return frame.size
-
-    def resample(self, frame: Frame, draw: Draw, rng: Generator, times: int) -> Ints:
-        """Bootstrap copies of a draw, as rows of slot numbers."""
-        return rng.integers(len(draw.slots), size=(times, len(draw.slots)))
+    # Asked by whatever goes through other draws: ``--exact``, and Rao-Blackwell estimators.
 
     def count(self, frame: Frame, pool: Pool | None = None) -> float:
-        """How many cases `every_draw` has to go through."""
+        """How many cases `every_draw` has to go through; infinite if it cannot list them."""
         return math.inf
 
     def every_draw(self, frame: Frame, pool: Pool | None = None) -> Iterator[tuple[Draw, float]]:
         """Every draw (within `pool`) with the log of its probability."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} gives `count`, but no `every_draw`.")
 
-    def wander(self, frame: Frame, draw: Draw, pool: Pool, rng: Generator) -> Draw:
+    def metropolis_step(self, frame: Frame, draw: Draw, pool: Pool, rng: Generator) -> Draw:
         """One step of a reversible chain whose target is this design, confined to `pool`."""
-        other = self.start(frame, rng)
-        return other if np.isin(other.units, pool.units).all() else draw
+        proposed = self.draws(frame, rng, 1).one(0)
+        return proposed if np.isin(proposed.units, pool.units).all() else draw
 
-    def _met(self, frame: Frame, one: Ints, other: Ints | None = None) -> Floats:
-        """The chance of drawing each unit of `one`, or else its partner in `other`."""
-        sets = self.footprints(frame, one.ravel())
-        if other is not None:
-            apart = (one != other).reshape(-1, 1)
-            sets = sparse.csr_array(sets + self.footprints(frame, other.ravel()).multiply(apart))
-        return np.asarray(-np.expm1(self.log_miss(frame, sets)).reshape(one.shape))
+    # Asked by planning.
+
+    def most_units(self, frame: Frame) -> int:
+        """The size of its largest draw."""
+        return int(self.draw(frame, np.random.default_rng(0), 1).shape[1])
+
+    def largest(self, frame: Frame) -> int:
+        """The most that its `DesignTags.size_option` can usefully be."""
+        return frame.size
+
+    # Asked by reports.
+
+    def describe(self, frame: Frame, draw: Draw, known: bool) -> str:
+        """The sample as a noun phrase. `known` says that a known population was sampled."""
+        return f"a {self.title} sample of {counted(len(draw.units), 'unit')}"
+
+    def methods(self, frame: Frame) -> list[str]:
+        """Any further sentences that a methods paragraph needs."""
+        return []
+
+    def __getattr__(self, name: str) -> Any:  # FORWARD
+        if name in DesignTags.__dataclass_fields__:
+            return getattr(self.tags, name)
+        if name == "takes_a_cap":
+            return self.tags.exchangeable
+        if name in ("zone_word", "sources"):
+            return getattr(self.wording, name.removesuffix("_word"))
+        if name == "simple_stages":
+            return lambda frame: self.formulas(frame).stages
+        if name == "start":
+            return lambda frame, rng: self.draws(frame, rng, 1).one(0)
+        if name in ("weights", "why_no_variance", "conventional", "replication", "estimate", "footprints", "shares"):
+            return lambda frame, *rest: getattr(self.formulas(frame), name)(*rest)
+        raise AttributeError(name)
+
+    def psu_word(self, frame: Frame) -> str:
+        """What the frame's PSUs are to this design."""
+        return "PSU"

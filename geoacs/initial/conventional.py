@@ -20,7 +20,10 @@ _LARGEST_SET = 50
 
 
 class Conventional:
-    """The design with no growth, on a population with these values."""
+    """An initial design with no growth, on a population with these values.
+
+    This base class has no formulas, and gives NaN. `Formulas.conventional` picks a subclass.
+    """
 
     def __init__(self, frame: Frame, values: Floats) -> None:
         self.frame, self.values = frame, values
@@ -48,23 +51,26 @@ class Conventional:
         top = math.log(_LARGEST_SCALE)
         if not excess(0) < 0:
             return 1.0
-        return (
-            _LARGEST_SCALE
-            if excess(top) <= 0
-            else math.exp(scipy.optimize.brentq(excess, 0, top, xtol=1e-14))
-        )
+        if excess(top) <= 0:
+            return _LARGEST_SCALE
+        return math.exp(scipy.optimize.brentq(excess, 0, top, xtol=1e-14))
 
 
 class InStages(Conventional):
-    """More units in each drawn zone; and more zones, once those are full."""
+    """A staged design, scaled up by more units in each drawn zone, and then by more zones.
+
+    The variance of the total is M (M / m - 1) S²(zone totals) + (M / m) Σ Nᵢ (Nᵢ / nᵢ - 1) Sᵢ²
+    (Cochran 1977, chapter 11).
+    """
 
     def __init__(self, frame: Frame, stages: Stages, values: Floats) -> None:
         super().__init__(frame, values)
         self._zones, self._takes, self._m = stages
-        self._codes, sizes = self._zones.of(np.arange(frame.size)), self._zones.sizes
+        self._codes = self._zones.of(np.arange(frame.size))
+        sizes = self._zones.sizes
         totals = np.bincount(self._codes, values)
-        gaps = values - (totals / sizes)[self._codes]
-        self._within = np.bincount(self._codes, gaps**2) / (sizes - 1).clip(1)
+        deviations = values - (totals / sizes)[self._codes]
+        self._within = np.bincount(self._codes, deviations**2) / (sizes - 1).clip(1)
         self._between = totals.var(ddof=1) if len(totals) > 1 else 0.0
 
     def _scaled(self, scale: float) -> tuple[Floats, float]:
@@ -73,25 +79,26 @@ class InStages(Conventional):
         return np.minimum(self._takes * scale, sizes), min(m, len(sizes))
 
     def variance(self, scale: float = 1) -> float:
-        (takes, m), sizes = self._scaled(scale), self._zones.sizes
+        takes, m = self._scaled(scale)
+        sizes = self._zones.sizes
         within = (sizes * (sizes / takes - 1) * self._within).sum() * len(sizes) / m
-        return (
-            float(len(sizes) * (len(sizes) / m - 1) * self._between + within) / self.frame.size**2
-        )
+        between = len(sizes) * (len(sizes) / m - 1) * self._between
+        return float(between + within) / self.frame.size**2
 
     def size(self, scale: float) -> float:
         takes, m = self._scaled(scale)
         return float(takes.mean() * m)
 
     def psus(self, scale: float) -> float:
-        (takes, m), sizes = self._scaled(scale), self._zones.sizes
+        takes, m = self._scaled(scale)
+        sizes = self._zones.sizes
         if self._zones is self.frame.psu:
             return m
         shared = self._shared
         if m < len(sizes):  # systematic samples, which are taken whole
-            return _met(_log_miss(len(sizes), m, np.diff(shared.indptr)))
+            return _expected_met(_log_miss(len(sizes), m, np.diff(shared.indptr)))
         log_miss = _log_miss(sizes[shared.indices], takes[shared.indices], shared.data)
-        return _met(np.add.reduceat(log_miss, shared.indptr[:-1]))
+        return _expected_met(np.add.reduceat(log_miss, shared.indptr[:-1]))
 
     @cached_property
     def _shared(self) -> sparse.csr_array:
@@ -101,7 +108,10 @@ class InStages(Conventional):
 
 
 class Independent(Conventional):
-    """More draws."""
+    """Independent draws, scaled up by more of them.
+
+    The variance is Σ p (y / (N p) - ȳ)² / n (Hansen and Hurwitz 1943).
+    """
 
     def __init__(self, frame: Frame, n: int, chances: Floats, values: Floats) -> None:
         super().__init__(frame, values)
@@ -121,11 +131,14 @@ class Independent(Conventional):
 
     def _distinct(self, chances: Floats, scale: float) -> float:
         with np.errstate(divide="ignore"):
-            return _met(self._n * scale * np.log1p(-chances.clip(max=1)))
+            return _expected_met(self._n * scale * np.log1p(-chances.clip(max=1)))
 
 
 class Ranked(Conventional):
-    """More cycles. With c of them the variance is A / c - S² / N, where A belongs to one cycle."""
+    """Ranked sets, scaled up by more cycles.
+
+    With c cycles the variance is A / c - S² / N, where A belongs to one cycle (docs/methods.md).
+    """
 
     def __init__(self, frame: Frame, cycles: int, set_size: int, values: Floats) -> None:
         super().__init__(frame, values)
@@ -143,13 +156,15 @@ class Ranked(Conventional):
     def psus(self, scale: float) -> float:
         # As for a simple random sample, which a ranked one is close to.
         sizes = (self.frame.psu or self.frame.whole).sizes
-        return _met(_log_miss(self.frame.size, self.size(scale), sizes))
+        return _expected_met(_log_miss(self.frame.size, self.size(scale), sizes))
 
     @cached_property
     def _per_cycle(self) -> float:
         """Σ over ranks of E[y²] - E[y y'], over k², for y and y' from two disjoint sets."""
         k, size = self._k, self.frame.size
-        y, i = self.values[self.frame.aux_order[0]] - self.values.mean(), np.arange(size)
+        by_rank, _ = self.frame.aux_order
+        y = self.values[by_rank] - self.values.mean()
+        i = np.arange(size)
         log_factorial = scipy.special.gammaln(np.arange(size + 1) + 1.0)
 
         def ways(units: Floats, take: int) -> Floats:
@@ -164,12 +179,14 @@ class Ranked(Conventional):
             single = ways(i, below) * ways(size - 1 - i, above)
             # The lower unit has t of its set's upper members before the higher unit, at i. Summing
             # t + 1 times over the lower units counts the ways to place them.
-            lower, pairs = np.array([np.ones(size), y]) * ways(i, below), np.zeros((2, size))
+            lower = np.array([np.ones(size), y]) * ways(i, below)
+            pairs = np.zeros((2, size))
             for t in range(above + 1):
                 lower = np.pad(lower.cumsum(axis=1)[:, :-1], ((0, 0), (1, 0))) / size
                 beyond = ways(size - 1 - i, above - t) * ways(size - 1 - i - above + t, above)
                 pairs += lower * beyond * ways(i - 1 - below - t, below)
-            total += (single * y**2).sum() / single.sum() - (pairs[1] * y).sum() / pairs[0].sum()
+            pair_ways, pair_sums = pairs
+            total += (single * y**2).sum() / single.sum() - (pair_sums * y).sum() / pair_ways.sum()
         return total / k**2
 
 
@@ -184,5 +201,5 @@ def _log_miss(size: Floats | float, take: Floats | float, marked: Floats) -> Flo
     return np.where(rest > 0, logs - scipy.special.gammaln(rest.clip(1e-300)), -np.inf)
 
 
-def _met(log_miss: Floats) -> float:
+def _expected_met(log_miss: Floats) -> float:
     return float(-np.expm1(log_miss).sum())

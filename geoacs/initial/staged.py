@@ -1,65 +1,42 @@
-"""Draw m of M zones, then n units in each, both without replacement.
+"""Designs that draw m of M zones, then n units in each, both without replacement."""
 
-Simple random sampling (one zone), stratified sampling (every zone) and strips (every unit) are
-all special cases, so their formulas stand here once.
-"""
-
+import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from geoacs import limits
 from geoacs._arrays import Floats, Ints
 from geoacs.errors import InputError
 from geoacs.frames import Frame
 from geoacs.initial import urn
-from geoacs.initial.base import InitialDesign, Moments, Replication
-from geoacs.initial.conventional import Conventional, InStages
-from geoacs.initial.draws import EMPTY, Draw, Stages
-from geoacs.initial.sizes import refuse_more_psus, refuse_repeats
-from geoacs.initial.staged_listing import ListedInStages
-from geoacs.wording import listing
+from geoacs.initial.base import DesignTags, InitialDesign
+from geoacs.initial.draws import EMPTY, Draw, Pool, Stages
+from geoacs.initial.formulas import Formulas
+from geoacs.initial.sizes import refuse_more_psus, refuse_past_limit, refuse_repeats
+from geoacs.initial.staged_formulas import StagedFormulas, log_miss_in_stages
+
+_MOST_CACHED = 8  # stages for one frame: a study tries many sizes
 
 
-class Staged(ListedInStages):
+class Staged(InitialDesign):
+    """A design that draws some zones, or all, and a simple random sample within each.
+
+    A subclass gives `stages`, and gets its draw, its probabilities and its variance from here.
+    """
+
     @abstractmethod
     def stages(self, frame: Frame) -> Stages:
         """The zones and sizes, after refusing any that make no sense."""
 
-    def sized(self, frame: Frame, units: Ints) -> Self:
-        """This design, with the sizes that it lacks read from a sample."""
-        return replace(self, n=len(units)) if getattr(self, "n", 0) is None else self  # type: ignore[type-var]
-
-    def remembered(self, frame: Frame, work: Callable[[], Stages]) -> Stages:
-        """For stages that take work: kept with the frame, as its own cached parts are."""
-        known = vars(frame).setdefault("stages", {})
-        if self not in known:
-            if len(known) > 8:  # a study tries many sizes
-                known.clear()
-            known[self] = work()
-        return cast(Stages, known[self])
-
     @property
-    def simple_in_zones(self) -> bool:
-        return True
-
-    def simple_stages(self, frame: Frame) -> Stages:
-        return self.stages(frame)
-
-    def conventional(self, frame: Frame, values: Floats) -> Conventional:
-        return InStages(frame, self.stages(frame), values)
-
-    def each(self, frame: Frame, draw: Draw) -> str:
-        """How many units the drawn zones gave, such as ``2 to 3``."""
-        zones, takes, _ = self.stages(frame)
-        takes = takes[zones.of(draw.units)]
-        return f"{takes.min():,}" + (f" to {takes.max():,}" if takes.max() > takes.min() else "")
+    def tags(self) -> DesignTags:
+        return DesignTags(simple_in_zones=True)
 
     def check(self, frame: Frame) -> None:
         stages = self.stages(frame)
@@ -68,34 +45,7 @@ class Staged(ListedInStages):
                 f"--m is {stages.m}, but the frame has only {len(stages.zones)} to choose from. "
                 "Lower --m, or use smaller PSUs."
             )
-        limits.check(
-            self.most_units(frame), limits.SAMPLE_UNITS, "initial units", "Take a smaller sample."
-        )
-
-    def most_units(self, frame: Frame) -> int:
-        _, takes, m = self.stages(frame)
-        return int(np.sort(takes)[-m:].sum())
-
-    def adopt(self, frame: Frame, units: Ints) -> tuple[Self, Draw]:
-        refuse_repeats(frame, units)
-        design = self.sized(frame, units)
-        design.check(frame)
-        zones, takes, m = stages = design.stages(frame)
-        codes = zones.of(units)
-        counts = np.bincount(codes, minlength=len(zones))
-        wrong = np.flatnonzero((counts != takes) & ((counts > 0) | (m == len(zones))))
-        way_out = "Check --initial-units against the design's sizes."
-        if len(wrong):
-            zone = wrong[0]
-            where = f" in {self.zone_word} {zones.labels[zone]}" if len(zones) > 1 else ""
-            raise InputError(
-                f"The design takes {takes[zone]} units{where}, not {counts[zone]}. {way_out}"
-            )
-        if np.count_nonzero(counts) != m:
-            raise InputError(
-                f"--m is {m}, but the units lie in {np.count_nonzero(counts)}. {way_out}"
-            )
-        return design, Draw(stages.pad([units[codes == z] for z in np.flatnonzero(counts)]))
+        refuse_past_limit(self.most_units(frame))
 
     def draw(self, frame: Frame, rng: Generator, batch: int) -> Ints:
         zones, takes, m = stages = self.stages(frame)
@@ -109,129 +59,161 @@ class Staged(ListedInStages):
             units[places == EMPTY] = EMPTY
         return units.reshape(batch, -1)
 
-    def enlarged(self, frame: Frame, n: int, m: int) -> Self:
-        """This design with `n` more units in all, or `m` more PSUs. Its zones stay as they are."""
-        refuse_more_psus(m)
-        return replace(self, n=int(self.stages(frame).takes.sum()) + n)  # type: ignore[type-var]
+    def adopt(self, frame: Frame, units: Ints) -> tuple[Self, Draw]:
+        refuse_repeats(frame, units)
+        design = self._sized_like(frame, units)
+        design.check(frame)
+        zones, takes, m = stages = design.stages(frame)
+        zone_of_unit = zones.of(units)
+        counts = np.bincount(zone_of_unit, minlength=len(zones))
+        wrong = np.flatnonzero((counts != takes) & ((counts > 0) | (m == len(zones))))
+        way_out = "Check --initial-units against the design's sizes."
+        if len(wrong):
+            zone = wrong[0]
+            where = f" in {self.wording.zone} {zones.labels[zone]}" if len(zones) > 1 else ""
+            raise InputError(
+                f"The design takes {takes[zone]} units{where}, not {counts[zone]}. {way_out}"
+            )
+        entered = np.flatnonzero(counts)
+        if len(entered) != m:
+            raise InputError(f"--m is {m}, but the units lie in {len(entered)}. {way_out}")
+        return design, Draw(stages.pad([units[zone_of_unit == zone] for zone in entered]))
 
     def extended(
         self, frame: Frame, draw: Draw, rng: Generator, n: int, m: int
     ) -> tuple[Self, Draw]:
-        larger = self.enlarged(frame, n, m)
+        larger = self._enlarged(frame, n, m)
         larger.check(frame)
-        zones, takes, m = stages = larger.stages(frame)
-        drawn, rows = np.unique(codes := zones.of(draw.units)), []
-        others = rng.choice(
-            np.setdiff1d(np.arange(len(zones)), drawn), m - len(drawn), replace=False
-        )
-        for zone in np.sort(np.r_[drawn, others]).tolist():
-            held, places = (
-                draw.units[codes == zone],
-                rng.choice(zones.sizes[zone], takes[zone], replace=False),
-            )
-            fresh = zones.pick(np.asarray(zone), places)
-            rows.append(np.sort(np.r_[held, fresh[~np.isin(fresh, held)]][: takes[zone]]))
+        stages = larger.stages(frame)
+        zones = stages.zones
+        zone_of_unit = zones.of(draw.units)
+        entered = np.unique(zone_of_unit)
+        others = np.setdiff1d(np.arange(len(zones)), entered)
+        new_zones = rng.choice(others, stages.m - len(entered), replace=False)
+        rows = []
+        for zone in np.sort(np.r_[entered, new_zones]).tolist():
+            take = stages.takes[zone]
+            held = draw.units[zone_of_unit == zone]
+            fresh = zones.pick(np.asarray(zone), rng.choice(zones.sizes[zone], take, replace=False))
+            rows.append(np.sort(np.r_[held, fresh[~np.isin(fresh, held)]][:take]))
         return larger, replace(draw, slots=stages.pad(rows))
 
-    def weights(self, frame: Frame, draws: Ints) -> Floats:
-        zones, takes, m = stages = self.stages(frame)
-        by_zone = len(zones) / m * zones.sizes / takes / frame.size
-        if not (np.ptp(by_zone) or np.ptp(takes)):
-            return np.broadcast_to(by_zone[0], draws.shape)
-        by_slot = np.repeat(by_zone[stages.drawn(draws)], stages.width, axis=-1)
-        return np.where(draws == EMPTY, 0.0, by_slot)
-
-    def estimate(self, frame: Frame, draws: Ints, values: Floats) -> Moments:
-        stages = self.stages(frame)
-        drawn = stages.drawn(draws)
-        size, n = stages.zones.sizes[drawn], stages.takes[drawn]
-        values = values.reshape(len(values), stages.m, -1)
-        means = values.sum(axis=-1) / n
-        gaps = values - means[..., None]
-        if stages.takes.min() < stages.width:
-            gaps *= draws.reshape(len(draws), stages.m, -1) != EMPTY
-        spread = np.einsum("...i,...i", gaps, gaps) / np.maximum(n - 1, 1)
-        return combine(self, frame, size * means, size * (size / n - 1) * spread)
-
-    def why_no_variance(self, frame: Frame) -> str | None:
-        zones, takes, m = self.stages(frame)
-        if m == 1 < len(zones):
-            return f"only one {self.zone_word} was drawn; take --m 2 or more"
-        thin = (takes == 1) & (zones.sizes > 1)
-        if not thin.any():
-            return None
-        where = f" in {self.zone_word} {listing(zones.labels[thin], 5)}" if len(zones) > 1 else ""
-        return f"only one unit is drawn{where}; take --n 2 or more"
-
-    def replication(self, frame: Frame) -> Replication:
-        zones, takes, m = self.stages(frame)
-        if m < len(zones):
-            return Replication(m - 1, m, m / len(zones))
-        return Replication(int(takes.sum()) - m, 0 if self.simple_in_zones else m, 1.0)
-
-    def footprints(self, frame: Frame, units: Ints) -> sparse.csr_array:
-        zones = self.stages(frame).zones
-        entries = np.ones(len(units)), zones.of(units), np.arange(len(units) + 1)
-        return sparse.csr_array(entries, shape=(len(units), len(zones)))
-
     def log_miss(self, frame: Frame, footprints: sparse.csr_array) -> Floats:
-        zones, takes, m = self.stages(frame)
-        zone, sets = footprints.indices, footprints.shape[0]
-        log_q = urn.log_miss(zones.sizes[zone], takes[zone], footprints.data)
-        met = np.diff(footprints.indptr)
-        if m == len(zones):
-            return np.bincount(np.repeat(np.arange(sets), met), log_q, sets)
-        if (log_q == -np.inf).all():
-            return urn.log_miss(len(zones), m, met.astype(float))
-        # Take the zones that a set meets one by one. missed[k] is the chance that k of those so
-        # far were drawn and all missed it. All terms are positive, so tiny chances keep digits.
-        hit, missed = np.zeros(sets), np.zeros((min(int(met.max()), m) + 1, sets))
-        missed[0] = 1
-        order = np.argsort(-met, kind="stable")
-        starts, left = footprints.indptr[order], sets - np.bincount(met).cumsum()[:-1]
-        for i, rows in enumerate(left.tolist()):
-            here, top = log_q[starts[:rows] + i], min(i + 1, m)
-            drawn = (
-                missed[:top, :rows]
-                * np.minimum((m - np.arange(top)) / (len(zones) - i), 1)[:, None]
-            )
-            hit[:rows] -= drawn.sum(axis=0) * np.expm1(here)
-            missed[:top, :rows] -= drawn
-            missed[1 : top + 1, :rows] += drawn * np.exp(here)
-        found = np.empty(sets)
-        with np.errstate(divide="ignore"):
-            found[order] = np.where(
-                hit < 0.5, np.log1p(-hit.clip(max=1)), np.log(missed.sum(axis=0))
-            )
-        return found
+        return log_miss_in_stages(self.stages(frame), footprints)
 
-    def most_missed(self, frame: Frame, alpha: float) -> int:
-        zones, takes, m = self.stages(frame)
-        if m < len(zones):
-            return frame.size
-        # Each further unit in a zone is harder to miss, so the worst case is the greedy one.
-        costs = [
-            -np.diff(urn.log_miss_table(size, n, urn.most_missed(size, n, alpha)))
-            for size, n in zip(zones.sizes.tolist(), takes.tolist(), strict=True)
-        ]
-        return int(np.count_nonzero(np.sort(np.concatenate(costs)).cumsum() < -math.log(alpha)))
+    def formulas(self, frame: Frame) -> Formulas:
+        return StagedFormulas(self, frame, self.stages(frame))
 
-    def resample(self, frame: Frame, draw: Draw, rng: Generator, times: int) -> Ints:
+    def count(self, frame: Frame, pool: Pool | None = None) -> float:
+        zones, takes, m = self.stages(frame)
+        allowed = zones.sizes
+        fixed = np.zeros(len(zones), np.int64)
+        if pool is not None:
+            allowed = np.bincount(zones.of(pool.units), minlength=len(zones))
+            fixed = np.bincount(zones.of(pool.required), minlength=len(zones))
+        ways = np.zeros(m + 1)  # ways[k]: draws of k zones among those so far
+        ways[0] = 1
+        for zone in np.flatnonzero(allowed >= takes):
+            log_inside = urn.log_choose(allowed[zone] - fixed[zone], takes[zone] - fixed[zone])
+            with np.errstate(over="ignore"):
+                with_zone = np.r_[0, ways[:-1] * math.exp(min(log_inside, 700))]
+                ways = with_zone if fixed[zone] else with_zone + ways
+        return float(np.rint(ways[m]))
+
+    def every_draw(self, frame: Frame, pool: Pool | None = None) -> Iterator[tuple[Draw, float]]:
         zones, takes, m = stages = self.stages(frame)
-        slots = np.arange(len(draw.slots)).reshape(m, -1)
-        if m < len(zones):
-            return np.asarray(slots[rng.integers(m, size=(times, m))].reshape(times, -1))
-        again = slots[:, :1] + rng.integers(takes[:, None], size=(times, m, stages.width))
-        return np.where(draw.slots == EMPTY, slots.ravel(), again.reshape(times, -1))
+        units, required = pool or (np.arange(frame.size), np.empty(0, np.int64))
+        free = np.setdiff1d(units, required)
+        free_zone = zones.of(free)
+        required_zone = zones.of(required)
+        samples_of_zone: dict[int, list[Ints]] = {}
+        for zone in np.unique(zones.of(units)).tolist():
+            fixed = required[required_zone == zone].tolist()
+            choices = free[free_zone == zone].tolist()
+            for rest in itertools.combinations(choices, takes[zone] - len(fixed)):
+                samples_of_zone.setdefault(zone, []).append(np.array(sorted([*fixed, *rest])))
+        certain = set(required_zone.tolist())
+        optional = sorted(set(samples_of_zone) - certain)
+        for others in itertools.combinations(optional, m - len(certain)):
+            drawn = sorted([*certain, *others])
+            log_p = -urn.log_choose(len(zones), m)
+            log_p -= sum(urn.log_choose(zones.sizes[zone], takes[zone]) for zone in drawn)
+            for rows in itertools.product(*(samples_of_zone[zone] for zone in drawn)):
+                yield Draw(stages.pad(list(rows))), log_p
+
+    def metropolis_step(self, frame: Frame, draw: Draw, pool: Pool, rng: Generator) -> Draw:
+        stages = self.stages(frame)
+        if stages.m == len(stages.zones) or rng.random() < 0.5:
+            return replace(draw, slots=_swap_unit(stages, draw.slots, pool, rng))
+        return replace(draw, slots=_swap_zone(stages, draw.slots, pool, rng))
+
+    def most_units(self, frame: Frame) -> int:
+        _, takes, m = self.stages(frame)
+        return int(np.sort(takes)[-m:].sum())
+
+    # For subclasses.
+
+    def _sized_like(self, frame: Frame, units: Ints) -> Self:
+        """This design, with the sizes that it lacks read from a sample."""
+        if getattr(self, "n", 0) is None:
+            return replace(self, n=len(units))  # type: ignore[type-var]
+        return self
+
+    def _enlarged(self, frame: Frame, n: int, m: int) -> Self:
+        """This design with `n` more units in all, or `m` more PSUs. Its zones stay as they are."""
+        refuse_more_psus(m)
+        return replace(self, n=int(self.stages(frame).takes.sum()) + n)  # type: ignore[type-var]
+
+    def _cached(self, frame: Frame, work_out: Callable[[], Stages]) -> Stages:
+        """Stages that take work, kept with the frame."""
+        known: dict[Staged, Stages] = frame.cache.setdefault("stages", {})
+        if self not in known:
+            if len(known) > _MOST_CACHED:
+                known.clear()
+            known[self] = work_out()
+        return known[self]
+
+    def _takes_in_words(self, frame: Frame, draw: Draw) -> str:
+        """How many units the drawn zones gave, such as ``2 to 3``."""
+        stages = self.stages(frame)
+        takes = stages.takes[stages.zones.of(draw.units)]
+        if takes.min() == takes.max():
+            return f"{takes.min():,}"
+        return f"{takes.min():,} to {takes.max():,}"
 
 
-def combine(design: InitialDesign, frame: Frame, totals: Floats, variances: Floats) -> Moments:
-    """From each drawn zone's estimated total and its variance, to the mean per unit."""
-    zones, _, m = design.simple_stages(frame)
-    expansion = len(zones) / m
-    mean = expansion * totals.sum(axis=-1) / frame.size
-    variance = expansion * variances.sum(axis=-1)
-    if 1 < m < len(zones):
-        variance = variance + len(zones) * (expansion - 1) * totals.var(axis=-1, ddof=1)
-    variance = variance * (math.nan if design.why_no_variance(frame) else frame.size**-2.0)
-    return Moments(mean, variance, variance)
+def _swap_unit(stages: Stages, slots: Ints, pool: Pool, rng: Generator) -> Ints:
+    """Swap one unit for another of its zone. Choosing by slot number keeps this reversible."""
+    movable = np.flatnonzero(~np.isin(slots, pool.required))
+    if not len(movable):
+        return slots
+    slot = rng.choice(movable)
+    if slots[slot] == EMPTY:
+        return slots
+    spare = pool.units[stages.zones.of(pool.units) == stages.zones.of(slots[slot])]
+    spare = spare[~np.isin(spare, np.r_[slots, pool.required])]
+    swapped = slots.copy()
+    swapped[slot] = rng.choice(np.append(spare, slots[slot]))
+    return swapped
+
+
+def _swap_zone(stages: Stages, slots: Ints, pool: Pool, rng: Generator) -> Ints:
+    """Swap one zone for another, accepted by the ratio of their chances of lying in the pool."""
+    zones, takes, m = stages
+    pool_zone = zones.of(pool.units)
+    drawn = stages.drawn(slots)
+    row = int(rng.integers(m))
+    old = drawn[row]
+    new = rng.choice(np.unique(pool_zone))
+    if new != old and new in drawn:
+        return slots
+
+    def log_inside_pool(zone: int) -> float:
+        held = int(np.count_nonzero(pool_zone == zone))
+        return urn.log_choose(held, takes[zone]) - urn.log_choose(zones.sizes[zone], takes[zone])
+
+    swapped = slots.copy()
+    if -rng.exponential() < log_inside_pool(new) - log_inside_pool(old):
+        chosen = rng.choice(pool.units[pool_zone == new], takes[new], replace=False)
+        swapped.reshape(m, -1)[row] = stages.pad([chosen])
+    return swapped

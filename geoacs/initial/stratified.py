@@ -10,23 +10,38 @@ from geoacs._arrays import Ints
 from geoacs.declaration import option
 from geoacs.errors import InputError, require_count, suggestion
 from geoacs.frames import Frame, Zones
+from geoacs.initial.base import DesignWording
 from geoacs.initial.draws import Draw, Stages
 from geoacs.initial.sizes import apportion, refuse_more_psus, refuse_oversize
 from geoacs.initial.staged import Staged
+from geoacs.references import THOMPSON_1991_STRATA
 from geoacs.wording import counted, listing
 
 
 @dataclass(frozen=True)
 class Stratified(Staged):
-    """Stratified random sampling (Thompson 1991).
+    """A simple random sample in each of the frame's strata (Thompson 1991).
 
-    `n` is the size in each stratum, capped at the stratum's, or a mapping from stratum to size.
-    With ``allocation="proportional"`` it is the whole sample, shared out by stratum size.
+    Parameters
+    ----------
+    n
+        The size in each stratum, or all of a smaller one; or a mapping from stratum to size.
+    allocation
+        With ``"proportional"``, `n` is the whole sample, and is shared out by the strata's sizes.
+
+    Examples
+    --------
+    >>> import geoacs
+    >>> frame = geoacs.read_frame([[0] * 6], strata=[["wet"] * 2 + ["dry"] * 4])
+    >>> geoacs.Design(Stratified({"wet": 2, "dry": 3})).plan(frame).initial_size
+    5
     """
 
-    name, label, title = "stratified", "Stratified (needs strata)", "stratified random"
-    cluster_sources = ("Thompson 1991b",)
-    zone_word = "stratum"
+    name = "stratified"
+    label = "Stratified (needs strata)"
+    title = "stratified random"
+    wording = DesignWording(zone="stratum", cluster_sources=(THOMPSON_1991_STRATA,))
+
     n: int | Mapping[str, int] | Mapping[int, int] | None = None
     _: KW_ONLY
     allocation: str = option(
@@ -53,7 +68,7 @@ class Stratified(Staged):
             takes = _proportional(strata, n) if self.allocation != "equal" else np.array(n)
         return Stages(strata, np.minimum(takes, strata.sizes), len(strata))
 
-    def sized(self, frame: Frame, units: Ints) -> Self:
+    def _sized_like(self, frame: Frame, units: Ints) -> Self:
         if self.n is not None:
             return self
         if self.allocation != "equal":
@@ -67,14 +82,13 @@ class Stratified(Staged):
             )
         return replace(self, n=dict(zip(map(str, strata.labels), counts.tolist(), strict=True)))
 
-    def enlarged(self, frame: Frame, n: int, m: int) -> Self:
+    def _enlarged(self, frame: Frame, n: int, m: int) -> Self:
         refuse_more_psus(m)
         strata, takes, _ = self.stages(frame)
         refuse_oversize(frame, int(takes.sum()) + n)
-        sizes = zip(
-            map(str, strata.labels), apportion(n, takes, takes, strata.sizes).tolist(), strict=True
-        )
-        return replace(self, n=dict(sizes), allocation="equal")
+        larger = apportion(n, takes, takes, strata.sizes)
+        sizes = dict(zip(map(str, strata.labels), larger.tolist(), strict=True))
+        return replace(self, n=sizes, allocation="equal")
 
     def largest(self, frame: Frame) -> int:
         return int(_strata(frame).sizes.max()) if self.allocation == "equal" else frame.size
@@ -86,7 +100,7 @@ class Stratified(Staged):
             zones, takes, _ = self.stages(frame)
             close = (np.abs(takes - zones.sizes * takes.sum() / frame.size) < 1).all()
             shared = ", in proportion to their size" if close and np.ptp(takes) else ""
-        each = self.each(frame, draw)
+        each = self._takes_in_words(frame, draw)
         return f"{super().describe(frame, draw, known)}, with {each} in each of {strata}{shared}"
 
 
@@ -100,9 +114,11 @@ def _strata(frame: Frame) -> Zones:
 
 def _stated(strata: Zones, sizes: Mapping[str, int]) -> Ints:
     names = [str(label) for label in strata.labels.tolist()]
-    if unknown := sorted(set(sizes) - set(names)):
+    unknown = sorted(set(sizes) - set(names))
+    if unknown:
         raise InputError(f"There is no stratum {unknown[0]!r}. {suggestion(unknown[0], names)}")
-    if missing := [name for name in names if name not in sizes]:
+    missing = [name for name in names if name not in sizes]
+    if missing:
         raise InputError(f"--n gives no size for stratum {listing(missing)}. Give one for each.")
     return np.array([require_count(sizes[name], "n") for name in names])
 

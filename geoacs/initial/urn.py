@@ -13,7 +13,7 @@ _TERMS = 16  # of a series whose terms fall at least tenfold
 
 
 def choose(rng: Generator, sizes: Ints, takes: Ints, width: int) -> Ints:
-    """A row per urn: `takes` distinct numbers below `sizes`, ascending, then EMPTY."""
+    """A row for each urn: `takes` distinct numbers below `sizes`, ascending, padded to `width`."""
     crowded = sizes < 3 * takes
     if not crowded.any():
         return _redraw_repeats(rng, sizes, takes, width)
@@ -22,7 +22,8 @@ def choose(rng: Generator, sizes: Ints, takes: Ints, width: int) -> Ints:
         chosen[~crowded] = _redraw_repeats(rng, sizes[~crowded], takes[~crowded], width)
     sizes, takes = sizes[crowded, None], takes[crowded, None]
     places = np.arange(max(int(sizes.max()), width))
-    shuffled = np.argsort(rng.random((len(sizes), len(places))) + (places >= sizes), axis=1)
+    keys = rng.random((len(sizes), len(places)))
+    shuffled = np.argsort(np.where(places < sizes, keys, np.inf), axis=1)
     used = places[:width] < takes
     picked = np.sort(np.where(used, shuffled[:, :width], len(places)), axis=1)
     chosen[crowded] = np.where(used, picked, EMPTY)
@@ -39,12 +40,17 @@ def _redraw_repeats(rng: Generator, sizes: Ints, takes: Ints, width: int) -> Int
     if ragged:
         np.copyto(chosen, top + np.arange(width), where=np.arange(width) >= takes[:, None])
     chosen.sort(axis=1)
-    rows, part = np.arange(len(sizes)), chosen
-    while len(repeats := np.flatnonzero(part[:, 1:] == part[:, :-1])):
+    rows = np.arange(len(sizes))
+    unchecked = chosen
+    while True:
+        repeats = np.flatnonzero(unchecked[:, 1:] == unchecked[:, :-1])
+        if not len(repeats):
+            break
         row, column = np.divmod(repeats, width - 1)
         chosen[rows[row], column] = rng.integers(sizes[rows[row]])
         rows = rows[np.unique(row)]
-        chosen[rows] = part = np.sort(chosen[rows], axis=1)
+        unchecked = np.sort(chosen[rows], axis=1)
+        chosen[rows] = unchecked
     return (np.where(chosen < top, chosen, EMPTY) if ragged else chosen).astype(np.int64)
 
 
@@ -96,6 +102,7 @@ def most_missed(size: int, take: int, alpha: float) -> int:
 
 
 def log_choose(size: int, take: int) -> float:
+    """The log of the binomial coefficient C(size, take)."""
     if not 0 <= take <= size:
         return -math.inf
     return float(np.log((size - np.arange(take)) / np.arange(1, take + 1)).sum())

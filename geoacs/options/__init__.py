@@ -1,7 +1,7 @@
 """One table of options: its names serve as flags, TOML keys, plugin parameters, and in files."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from geoacs.declaration import KINDS, Option
 from geoacs.errors import InputError, suggestion
@@ -10,14 +10,40 @@ from geoacs.options import estimate, frame
 from geoacs.rules import RULES
 from geoacs.survey import Design
 
-_PARTS: list[tuple[str, str, Mapping[str, Any]]] = [
-    ("initial", "srs", INITIAL_DESIGNS),
-    ("rule", "cluster", RULES),
+
+class _DesignPart(NamedTuple):
+    """The option that chooses an initial design or a rule, and those that it chooses among."""
+
+    flag: str
+    default: str
+    registry: Mapping[str, Any]
+    label: str
+    help: str
+
+
+_DESIGN_PARTS = [
+    _DesignPart(
+        "initial",
+        "srs",
+        INITIAL_DESIGNS,
+        "Initial design",
+        "how the first units are drawn; default srs, or with --max-units alone a balanced start of "
+        "three quarters of it",
+    ),
+    _DesignPart(
+        "rule",
+        "cluster",
+        RULES,
+        "How the sample grows",
+        "what to visit next after a find; default cluster",
+    ),
 ]
-_CHOOSING = {
-    "initial": ("Initial design", "how the first units are drawn"),
-    "rule": ("How the sample grows", "what to visit next after a find"),
-}
+_MEASURE = Option(
+    "units",
+    "UNIT",
+    "Unit, if the values are measurements",
+    "the values are measurements in this unit, such as mg/kg, and not counts; or NAME=UNIT,...",
+)
 _DRAW = {
     "initial-units": Option(
         "list",
@@ -30,33 +56,34 @@ _DRAW = {
 
 
 def table() -> dict[str, Option]:
-    """Every option, with those that the initial designs and the rules declare."""
+    """Every option by its flag's name, with those that the initial designs and the rules declare."""
     design = {}
-    for flag, default, registry in _PARTS:
-        label, text = _CHOOSING[flag]
-        names = dict.fromkeys([default, *registry])
-        choices = {name: registry[name].label or name for name in names}
-        design[flag] = Option("text", "", label, f"{text}; default {default}", choices)
-        for name in names:
-            own = registry[name].keywords()
-            design |= {key.replace("_", "-"): found for key, found in own.items() if found}
+    for part in _DESIGN_PARTS:
+        classes = {name: part.registry[name] for name in [part.default, *part.registry]}
+        choices = {name: kind.label or name for name, kind in classes.items()}
+        design[part.flag] = Option("text", "", part.label, part.help, choices)
+        for kind in classes.values():
+            for keyword, declared in kind.keywords().items():
+                if declared:
+                    design[keyword.replace("_", "-")] = declared
     groups = {
-        "population": frame.VALUES,
+        "population": {**frame.VALUES, "measure": _MEASURE},
         "frame": frame.OPTIONS,
         "design": design,
         "draw": _DRAW,
-        "estimate": estimate.OPTIONS,
+        "estimate": estimate.options(),
     }
     return {
-        name: found._replace(group=group)
-        for group, own in groups.items()
-        for name, found in own.items()
+        name: option._replace(group=group)
+        for group, options in groups.items()
+        for name, option in options.items()
     }
 
 
 def parse(given: Mapping[str, object]) -> dict[str, Any]:
     """Options from flags or TOML, checked and typed, under their flag names. None is not given."""
-    options, known = {}, table()
+    options = {}
+    known = table()
     for key, raw in given.items():
         name = str(key).replace("_", "-")
         if name not in known:
@@ -64,6 +91,8 @@ def parse(given: Mapping[str, object]) -> dict[str, Any]:
         if raw is not None:
             try:
                 options[name] = KINDS[known[name].kind](raw)
+            except InputError:
+                raise
             except ValueError as wanted:
                 raise InputError(f"--{name} takes {wanted}, not {raw!r}.") from None
     return options
@@ -79,33 +108,50 @@ def as_text(value: Any) -> str:
 def keywords(options: Mapping[str, Any], *groups: str) -> dict[str, Any]:
     """The options of these groups, as Python keywords."""
     known = table()
-    return {k.replace("-", "_"): v for k, v in options.items() if known[k].group in groups}
+    wanted = [name for name in options if known[name].group in groups]
+    return {name.replace("-", "_"): options[name] for name in wanted}
+
+
+def has_default_start(options: Mapping[str, Any]) -> bool:
+    """Whether they give a budget, and nothing about the start."""
+    of_a_start = {"initial", "initial-units", "n", "m"}
+    return "max-units" in options and not of_a_start & options.keys()
 
 
 def build_design(options: Mapping[str, Any]) -> Design:
-    """The design that parsed options describe. One that it would ignore is refused."""
-    left, parts, chosen = keywords(options, "design"), [], []
-    for flag, default, registry in _PARTS:
-        name = left.pop(flag, default)
-        if name not in registry:
-            raise InputError(f"There is no --{flag} {name!r}. {suggestion(name, registry)}")
-        own = [key for key in registry[name].keywords() if key in left]
-        parts.append(registry[name](**{key: left.pop(key) for key in own}))
-        chosen.append(f"--{flag} {name}")
-    if not parts[1].grows:
-        left.pop("condition", None)  # so that one study can set it for every rule
-    for key in (key for key, value in left.items() if value is not False):
-        takers = [
-            f"--{flag} {name}"
-            for flag, _, registry in _PARTS
-            for name, part in registry.items()
-            if key in part.keywords()
-        ]
-        raise InputError(
-            f"--{key.replace('_', '-')} does not apply to {' with '.join(chosen)}. "
-            f"Leave it out, or use {' or '.join(takers)}."
-        )
-    return Design(*parts)
+    """The design that parsed options describe. An option that it would ignore is refused."""
+    unused = keywords(options, "design")
+    built = []
+    chosen = []
+    for part in _DESIGN_PARTS:
+        name = unused.pop(part.flag, part.default)
+        if name not in part.registry:
+            raise InputError(
+                f"There is no --{part.flag} {name!r}. {suggestion(name, part.registry)}"
+            )
+        own = [keyword for keyword in part.registry[name].keywords() if keyword in unused]
+        built.append(part.registry[name](**{keyword: unused.pop(keyword) for keyword in own}))
+        chosen.append(f"--{part.flag} {name}")
+    initial, rule = built
+    if not rule.tags.grows:
+        unused.pop("condition", None)  # so that one study can set it for every rule
+    for keyword, value in unused.items():
+        if value is not False:
+            raise InputError(
+                f"--{keyword.replace('_', '-')} does not apply to {' with '.join(chosen)}. "
+                f"Leave it out, or use {' or '.join(_takers(keyword))}."
+            )
+    return Design(None if has_default_start(options) else initial, rule)
+
+
+def _takers(keyword: str) -> list[str]:
+    """The choices of initial design and rule that have this option."""
+    return [
+        f"--{part.flag} {name}"
+        for part in _DESIGN_PARTS
+        for name, kind in part.registry.items()
+        if keyword in kind.keywords()
+    ]
 
 
 def describe(design: Design) -> dict[str, Any]:

@@ -1,9 +1,10 @@
-"""Rules: given the values seen so far, which units come next."""
+"""Rules: given the values seen so far, which units come next.
 
-import importlib
-import pkgutil
+`base` has the contract. `condition`, `limits` and `cap` are the parts that rules are made of.
+"""
 
-from geoacs.rules.base import Rule
+from geoacs.declaration import import_modules
+from geoacs.rules.base import FixedConditionRule, Rule, RuleTags, RuleWording
 from geoacs.rules.cluster import Cluster
 from geoacs.rules.condition import Condition
 from geoacs.rules.ended import Ended
@@ -12,8 +13,7 @@ from geoacs.rules.no_growth import NoGrowth
 from geoacs.rules.rectangular import Rectangular
 from geoacs.rules.sequential import Sequential
 
-for _module in pkgutil.iter_modules(__path__):  # so that a new rule is one new file
-    importlib.import_module(f"{__name__}.{_module.name}")
+import_modules(__name__, __path__)
 RULES: dict[str, type[Rule]] = Rule.registry
 
 __all__ = [
@@ -22,9 +22,12 @@ __all__ = [
     "Cluster",
     "Condition",
     "Ended",
+    "FixedConditionRule",
     "Growth",
     "NoGrowth",
     "Rectangular",
     "Rule",
+    "RuleTags",
+    "RuleWording",
     "Sequential",
 ]

@@ -1,57 +1,146 @@
-"""What every rule provides."""
+"""The contract of a rule."""
 
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from numpy.random import Generator
 
-from geoacs._arrays import Bools
 from geoacs.declaration import Declared
 from geoacs.errors import as_list
 from geoacs.frames import Frame, Neighbourhood
-from geoacs.initial import Draw, Draws, InitialDesign
-from geoacs.rules.condition import Condition
+from geoacs.initial import Draw, InitialDesign
+from geoacs.references import Bibliography
+from geoacs.rules.condition import Condition, split_trigger
 from geoacs.rules.growth import Ask, Growth
-from geoacs.rules.limits import Limit
+from geoacs.rules.outcomes import PreparedOneByOne, RuleOutcomes
+
+
+@dataclass(frozen=True)
+class RuleTags:
+    """What kind of rule it is. Callers ask these, and never the class.
+
+    Attributes
+    ----------
+    grows
+        It adds units.
+    follows_networks
+        Its samples have networks and edge units.
+    follows_in_turn
+        It takes patches one at a time in `Draw.order`, and may stop before the last.
+    checks_presence
+        Its `ht` is over cells, and needs presence checks.
+    draws_additions
+        What it adds is random, and in `Draw.reserve`.
+    ended
+        It was stopped at a point that was not planned.
+    max_units
+        The most units that it ever calls for, if there is such a number.
+    most_steps
+        How far growth can go from a hit through `Rule.neighbourhood`, if it goes that way.
+    certain_steps
+        If growth is cut short, the steps from an initial hit that are always taken.
+    largest_network
+        Each unit of a larger patch is a network of one.
+    has_closed_form
+        After a simple random sample, its Rao-Blackwell estimators have exact formulas.
+    when_ended
+        The estimators that can use its added units if it is ended early.
+    batch_form
+        Which compiled form simulates it. With none, samples are taken one by one.
+    """
+
+    grows: bool = True
+    follows_networks: bool = False
+    follows_in_turn: bool = False
+    checks_presence: bool = False
+    draws_additions: bool = False
+    ended: bool = False
+    max_units: int | None = None
+    most_steps: float | None = None
+    certain_steps: int | None = None
+    largest_network: float = math.inf
+    has_closed_form: bool = False
+    when_ended: tuple[str, ...] = ()
+    batch_form: str | None = None
+
+
+class RuleWording(NamedTuple):
+    """A rule in a reader's words.
+
+    Attributes
+    ----------
+    condition
+        What a value has to be for the search to widen, such as ``≥ 5``.
+    growth
+        What it adds, in a phrase.
+    settings
+        Its limits and sizes, for a map's subtitle.
+    effort_warning
+        What to tell a planner, if nothing bounds the work.
+    """
+
+    condition: str | None
+    growth: str
+    settings: tuple[str, ...] = ()
+    effort_warning: str | None = None
 
 
 class Rule(Declared, ABC):
-    """A new rule gives `extend`. The rest has defaults: it then has `initial` and `initial_rb`."""
+    """A way to add units to a sample, given the values seen so far.
+
+    A new rule gives `extend`, and then has the estimators `initial` and `initial_rb`. The other
+    members have defaults, and are grouped below by who asks for them.
+
+    Attributes
+    ----------
+    title
+        The name of the method, as a heading.
+    trigger
+        Further variables that widen the search, each perhaps with its own condition.
+    """
 
     registry: ClassVar[dict[str, Any]] = {}
     title: ClassVar[str] = "Adaptive sampling"
+    trigger: Sequence[str] | None = None
 
-    grows: ClassVar[bool] = True
-    ended: ClassVar[bool] = False  # it was stopped at a point that was not planned
-    follows_networks: ClassVar[bool] = False  # its samples have networks and edge units
-    checks_presence: ClassVar[bool] = False  # its `ht` is over cells, and needs presence checks
-    draws_additions: ClassVar[bool] = False  # what it adds is random, and in `Draw.reserve`
+    @property
+    def tags(self) -> RuleTags:
+        """What kind of rule it is."""
+        return RuleTags()
 
-    trigger: Sequence[str] | None = None  # further variables whose values can meet the condition
+    # Asked by a survey.
+
+    def check(self, frame: Frame, initial: InitialDesign) -> None:
+        """Refuse a frame or an initial design that this rule has no valid estimator for."""
+
+    def prepare(self, frame: Frame, initial: InitialDesign, draw: Draw, rng: Generator) -> Draw:
+        """The draw, with whatever the rule leaves to chance. What it holds of that already stays.
+
+        It is drawn in advance and stored, so that it depends on no machine or order of work.
+        """
+        return draw
 
     @abstractmethod
     def extend(self, frame: Frame, initial: InitialDesign, draw: Draw, growth: Growth) -> None:
-        """Add to a sample that holds just the initial units."""
+        """Add to a sample that holds just the initial units, through `Growth.visit`.
+
+        Call for a unit only once it is certain to be needed, so that values may come in any order.
+        """
 
     def grow(self, frame: Frame, initial: InitialDesign, draw: Draw, ask: Ask) -> Growth:
-        """Follow the rule as far as the known values allow.
-
-        A unit is called for only once it is certain to be, so values may come in any order.
-        """
+        """Follow the rule from the initial units, as far as the known values allow."""
         growth = Growth(ask)
         growth.visit(draw.units.tolist(), 0)
         self.extend(frame, initial, draw, growth)
         return growth
 
-    def check(self, frame: Frame, initial: InitialDesign) -> None:
-        """Refuse a frame or an initial design that this rule has no valid estimator for."""
-
     def neighbourhood(self, frame: Frame) -> Neighbourhood:
+        """The links along which it adds units."""
         return frame.neighbourhood
 
     @cached_property
@@ -59,55 +148,26 @@ class Rule(Declared, ABC):
         """The condition, unless there is none or it depends on the sample."""
         return None
 
+    @cached_property
+    def triggers(self) -> dict[str, Condition]:
+        """Each variable of `trigger` with its condition: its own, or else the value's."""
+        if self.meets is None:
+            return {}
+        named = map(split_trigger, self.trigger or ())
+        return {name: condition or self.meets for name, condition in named}
+
     def settled_condition(self, frame: Frame, draw: Draw, growth: Growth) -> Condition | None:
         """The one condition of the whole survey, if it is known by now."""
         return self.meets
 
-    @property
-    def certain_steps(self) -> int | None:
-        """If growth is cut short, the steps from an initial hit that are always taken."""
-        return None
-
-    @cached_property
-    def limits(self) -> list[Limit]:
-        return []
-
-    @property
-    def most_steps(self) -> float | None:
-        """How far growth can go from a hit through `neighbourhood`, if it goes that way."""
-        return None
-
-    @property
-    def cap(self) -> int | None:
-        """The most units that it ever calls for, if it follows patches in the draw's order."""
-        return None
-
-    @property
-    def largest_network(self) -> float:
-        """Each unit of a larger patch is a network of one."""
-        return math.inf
-
-    @property
-    def batch_form(self) -> str | None:
-        """Which compiled form simulates it. With none, samples are taken one by one."""
-        return None
-
-    # Its estimators.
+    # Asked by estimators.
 
     def estimators(self, initial: InitialDesign) -> dict[str, str | None]:
         """Those that apply, in the order in which to quote them, each with why it is biased."""
         return {"initial": None}
 
-    def when_ended(self, initial: InitialDesign) -> list[str]:
-        """Those that can use the added units of a survey that was ended early."""
-        return ["shared"] if "shared" in self.estimators(initial) and self.meets else []
-
-    def has_closed_form(self, initial: InitialDesign) -> bool:
-        """Whether `_edge` and `_rb` have exact formulas."""
-        return False
-
     def why_not(self, base: str, form: str, initial: InitialDesign) -> str | None:
-        """A reason of its own against an estimator."""
+        """A reason of its own against an estimator, such as ``hh`` in the form ``rb``."""
         return None
 
     def addable(self, frame: Frame, values: Mapping[int, float]) -> set[int]:
@@ -121,82 +181,88 @@ class Rule(Declared, ABC):
         growth = self.grow(frame, initial, draw, lambda _: values)
         return growth if growth.waves.keys() == values.keys() else None
 
-    # Whatever it leaves to chance itself.
+    # Asked by a simulation.
 
-    def prepare(self, frame: Frame, initial: InitialDesign, draw: Draw, rng: Generator) -> Draw:
-        """The draw, with the rule's own part in it. What the draw holds of that already stays."""
-        return draw
+    def outcomes(self, frame: Frame, initial: InitialDesign) -> RuleOutcomes:
+        """What `prepare` can give, in batches or all listed."""
+        if type(self).prepare is Rule.prepare:
+            return RuleOutcomes(frame, initial)
+        return PreparedOneByOne(frame, initial, self.prepare)
 
-    def prepare_batch(
-        self, frame: Frame, initial: InitialDesign, draws: Draws, hits: Bools, rng: Generator
-    ) -> Draws:
-        """The same for a known population, whose `hits` meet the condition."""
-        return draws
+    # Asked by maps and reports.
 
-    def every_outcome(
-        self, frame: Frame, initial: InitialDesign, draw: Draw, ask: Ask
-    ) -> Iterator[tuple[Draw, float]]:
-        """Every result of `prepare` that makes a difference, with its probability."""
-        yield draw, 1.0
+    def wording(self, frame: Frame, initial: InitialDesign) -> RuleWording:
+        """The rule in a reader's words. By default, its docstring's first line says what it adds."""
+        summary = (inspect.getdoc(self) or self.name).splitlines()[0].removesuffix(".")
+        return RuleWording(condition_words(self), summary[0].lower() + summary[1:])
 
-    @property
-    def most_drawn(self) -> int:
-        """The most units that it draws for each initial one, for sizing batches."""
-        return 1
+    def methods(
+        self, frame: Frame, initial: InitialDesign, bibliography: Bibliography, completed: bool
+    ) -> list[str]:
+        """Its sentences in a methods paragraph. `completed` says that it was carried to its end."""
+        return [f"It was extended by the {self.name} rule: {self.wording(frame, initial).growth}."]
 
-    def count_outcomes(self, frame: Frame, initial: InitialDesign, hits: Bools) -> float:
-        """How many of those there are, over all the initial samples."""
-        return initial.count(frame)
+    def __getattr__(self, name: str) -> Any:  # FORWARD
+        if name in RuleTags.__dataclass_fields__ or name == "cap":
+            return getattr(self.tags, "max_units" if name == "cap" else name)
+        blank: Any = self
+        if name == "condition_words":
+            return lambda frame: self.wording(frame, _SRS).condition
+        if name in ("brief", "growth_words"):
+            field = "settings" if name == "brief" else "growth"
+            return lambda: getattr(blank.wording(None, _SRS), field)
+        raise AttributeError(name)
 
-    # Its words. Works to cite stand in square brackets.
 
-    def condition_words(self, frame: Frame) -> str | None:
-        """What a value has to be for the search to widen, such as ``≥ 5``."""
-        others = f" (of its own count, or of {' or '.join(self.trigger)})" if self.trigger else ""
-        return self.meets.words(frame) + others if self.meets else None
+from geoacs.initial import SimpleRandom  # FORWARD  # noqa: E402
 
-    def brief(self) -> list[str]:
-        """Its settings, for a map's subtitle."""
-        return []
-
-    def effort_warning(self, initial: InitialDesign) -> str | None:
-        """What to tell a planner, if nothing bounds the work."""
-        return None
-
-    def growth_words(self) -> str:
-        """What it adds, in a phrase."""
-        line = (inspect.getdoc(self) or self.name).splitlines()[0]
-        return line[0].lower() + line[1:].removesuffix(".")
-
-    def methods(self, frame: Frame, initial: InitialDesign) -> list[str]:
-        """Its sentences in a methods paragraph."""
-        return [f"It was extended by the {self.name} rule: {self.growth_words()}."]
+_SRS = SimpleRandom()  # FORWARD
 
 
 @dataclass(frozen=True)
 class FixedConditionRule(Rule):
+    """A rule whose condition is a fixed comparison, and which does not follow networks."""
+
     condition: str = ">0"
     _: KW_ONLY
     trigger: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        vars(self).update(condition=str(self.meets), trigger=names(self.trigger))
+        object.__setattr__(self, "condition", str(self.meets))
+        object.__setattr__(self, "trigger", tidy_triggers(self.trigger))
 
     @cached_property
     def meets(self) -> Condition:
         return Condition.parse(self.condition)
 
     def why_not(self, base: str, form: str, initial: InitialDesign) -> str | None:
-        lacking = base in ("hh", "ht") and base not in self.estimators(initial)
-        return f"the {self.name} rule does not follow networks" if lacking else None
+        if base in ("hh", "ht") and base not in self.estimators(initial):
+            return f"the {self.name} rule does not follow networks"
+        return None
 
 
-def crossing(frame: Frame, initial: InitialDesign) -> list[str]:
+def tidy_triggers(given: object) -> tuple[str, ...] | None:
+    """What a user gave as `Rule.trigger`, checked and written in one way."""
+    if not given:
+        return None
+    named = [split_trigger(str(text)) for text in as_list(given)]
+    return tuple(f"{name}{condition or ''}" for name, condition in named)
+
+
+def condition_words(rule: Rule) -> str | None:
+    """A fixed condition in words, with the further variables that can meet it."""
+    if rule.meets is None:
+        return None
+    if not rule.triggers:
+        return rule.meets.words()
+    if all(condition == rule.meets for condition in rule.triggers.values()):
+        return f"{rule.meets.words()} (of its own count, or of {' or '.join(rule.triggers)})"
+    others = (f"{name} {condition.words()}" for name, condition in rule.triggers.items())
+    return f"{rule.meets.words()} (or {', or '.join(others)})"
+
+
+def boundary_sentences(frame: Frame, initial: InitialDesign) -> list[str]:
     """The sentence on whether growth crossed boundaries, if there are any."""
-    zones = " or ".join(frame.zonings).replace("psu", initial.psu_word(frame))
+    zones = [initial.psu_word(frame) if name == "psu" else name for name in frame.zonings]
     verb = "stopped at" if frame.boundary == "closed" else "was free to cross"
-    return [f"Growth {verb} {zones} boundaries."] if zones else []
-
-
-def names(given: object) -> tuple[str, ...] | None:
-    return tuple(map(str, as_list(given))) if given else None
+    return [f"Growth {verb} {' or '.join(zones)} boundaries."] if zones else []

@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from geoacs.errors import InputError
 from geoacs.frames import Frame, Zones
-from geoacs.initial import EMPTY, Draw, InitialDesign
+from geoacs.initial import EMPTY, Draw
 from geoacs.rules.growth import Growth
 from geoacs.wording import ordinal
 
@@ -23,47 +23,41 @@ _COMPARE = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_SPELLINGS = {"≥": ">=", "≤": "<=", "=": "==", "≠": "!="}
-_FORM = re.compile(
+_SYMBOLS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠"}
+_SIGN_OF_SYMBOL = {symbol: sign for sign, symbol in _SYMBOLS.items()}
+_COMPARISON = re.compile(
     r"(?:y|value)?\s*([<>=!]=|[<>=≥≤≠])\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
 )
+_NAME_AND_COMPARISON = re.compile(r"([^<>=!≥≤≠]*)(.*)", re.DOTALL)
 
 
-class Counts(float):
-    """A unit's value, with those of the further variables that can trigger the search too."""
-
-    others: Sequence[float]
-
-    @classmethod
-    def of(cls, value: float, others: Sequence[float]) -> float:
-        if not others:
-            return value
-        counts = cls(value)
-        counts.others = others
-        return counts
+class Triggered(float):
+    """The value of a unit that meets the condition through another variable, whatever its own."""
 
 
 @dataclass(frozen=True)
 class Condition:
+    """A comparison with a fixed number, such as ``>= 5``. Call it with a value, or an array."""
+
     sign: str
     threshold: float
-    bias = None
 
     @classmethod
     def parse(cls, text: object) -> "Condition":
-        match = _FORM.fullmatch(str(text).strip())
+        """The condition that a user typed."""
+        match = _COMPARISON.fullmatch(str(text).strip())
         if not match or not math.isfinite(float(match[2])):
             raise InputError(
                 f"The condition {text!r} is not a comparison with a number. "
                 'Write one like ">0" or ">=2.5", in quotes.'
             )
-        return cls(_SPELLINGS.get(match[1], match[1]), float(match[2]))
+        return cls(_SIGN_OF_SYMBOL.get(match[1], match[1]), float(match[2]))
 
     def __call__(self, value: Any) -> Any:
-        """Whether a value, or each of an array, meets it. NaN, an inaccessible unit, never does."""
-        if isinstance(value, Counts):
-            return any(map(self, [float(value), *value.others]))
-        return _COMPARE[self.sign](value, self.threshold) & (value == value)
+        if isinstance(value, Triggered):
+            return True
+        is_known = value == value  # NaN, an inaccessible unit, never meets it
+        return _COMPARE[self.sign](value, self.threshold) & is_known
 
     def __str__(self) -> str:
         return f"{self.sign}{self.threshold!r}".removesuffix(".0")
@@ -71,15 +65,28 @@ class Condition:
     def groups(
         self, frame: Frame, draw: Draw, growth: Growth
     ) -> Iterator[tuple[list[int], "Condition"]]:
-        """The groups of initial units whose condition is known by now."""
+        """The groups of initial units whose condition is known by now: here, all of them."""
         yield draw.units.tolist(), self
 
-    def words(self, frame: Frame) -> str:
-        symbol = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠"}.get(self.sign, self.sign)
-        return f"{symbol} {str(self).removeprefix(self.sign)}"
+    def words(self, frame: Frame | None = None) -> str:
+        """As a reader would write it: ``≥ 5``."""
+        return f"{_SYMBOLS.get(self.sign, self.sign)} {self.threshold!r}".removesuffix(".0")
 
-    def methods(self, initial: InitialDesign) -> list[str]:
-        return []
+
+def split_trigger(text: str) -> tuple[str, Condition | None]:
+    """``arsenic>=20`` as a variable's name and its own condition, if it has one."""
+    match = _NAME_AND_COMPARISON.fullmatch(text)
+    assert match is not None  # the pattern takes any text
+    name, comparison = match.groups()
+    return name.strip(), Condition.parse(comparison) if comparison else None
+
+
+def with_triggers(
+    value: float, triggers: Mapping[str, Condition], others: Sequence[float]
+) -> float:
+    """A unit's value as a rule sees it, given the values of the variables that can trigger it."""
+    is_triggered = any(meets(other) for meets, other in zip(triggers.values(), others, strict=True))
+    return Triggered(value) if is_triggered else value
 
 
 @dataclass(frozen=True)
@@ -88,33 +95,30 @@ class OrderStatistic:
 
     top: int
     per_psu: bool
-    bias = "the condition depends on the sample"
 
     def zones(self, frame: Frame) -> Zones:
-        return (self.per_psu and (frame.psu or frame.strata)) or frame.whole
+        """The parts of the frame that each have a condition of their own."""
+        own = frame.psu or frame.strata
+        return own if self.per_psu and own else frame.whole
 
     def groups(
         self, frame: Frame, draw: Draw, growth: Growth
     ) -> Iterator[tuple[list[int], Condition]]:
+        """The groups of initial units whose condition is known by now, each with that condition."""
         if draw.sets is not None and EMPTY in draw.slots:  # some sets are not ranked yet
             return
-        codes = self.zones(frame).of(draw.units)
-        for code in np.unique(codes):
-            group = draw.units[codes == code].tolist()
+        zone_of_unit = self.zones(frame).of(draw.units)
+        for zone in np.unique(zone_of_unit):
+            group = draw.units[zone_of_unit == zone].tolist()
             if all(unit in growth.values for unit in group):
-                values = sorted(v for unit in group if not math.isnan(v := growth.values[unit]))
-                threshold = values[-self.top :][0] if values else 0.0
+                values = [growth.values[unit] for unit in group]
+                largest = sorted(value for value in values if not math.isnan(value))[-self.top :]
+                threshold = largest[0] if largest else 0.0
                 # "At least 0" would turn the survey into a census.
                 yield group, Condition(">=" if threshold else ">", threshold)
 
     def words(self, frame: Frame) -> str:
+        """As a reader would write it."""
         place = f"{ordinal(self.top)} " if self.top > 1 else ""
         zone = f" of its {'PSU' if frame.psu else 'stratum'}" if self.per_psu else ""
         return f"≥ the {place}largest initial value{zone}"
-
-    def methods(self, initial: InitialDesign) -> list[str]:
-        cited = "; ".join(["Thompson 1996", *initial.order_statistic_sources])
-        return [
-            f"The condition was thus an order statistic [{cited}]; a threshold of 0 was read "
-            "as a value above 0."
-        ]

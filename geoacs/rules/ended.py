@@ -5,28 +5,47 @@ from functools import cached_property
 
 from geoacs.frames import Frame, Neighbourhood
 from geoacs.initial import Draw, InitialDesign
-from geoacs.rules.base import Rule
+from geoacs.rules.base import Rule, RuleTags
 from geoacs.rules.condition import Condition
 from geoacs.rules.growth import Growth
 
 
 @dataclass(frozen=True)
 class Ended(Rule):
-    """`rule`, whose unfinished patches have all come `steps` steps from their initial units."""
+    """A rule that is followed as far as there are values, and calls for nothing more.
+
+    Attributes
+    ----------
+    rule
+        The rule that was planned.
+    steps
+        How far every one of its unfinished patches had come from its initial units.
+    """
 
     rule: Rule
     steps: int
-    ended = True
+
+    @cached_property
+    def tags(self) -> RuleTags:
+        planned = self.rule.tags
+        return RuleTags(
+            ended=True,
+            follows_in_turn=planned.follows_in_turn,
+            max_units=planned.max_units,
+            certain_steps=min(self.steps, planned.certain_steps or self.steps),
+            has_closed_form=planned.follows_in_turn and planned.has_closed_form,
+        )
 
     def extend(self, frame: Frame, initial: InitialDesign, draw: Draw, growth: Growth) -> None:
-        """Follow the rule as far as there are values, and call for nothing more."""
         self.rule.extend(frame, initial, draw, growth)
         pending = growth.pending
-        if growth.whole is None and self.rule.follows_networks:
-            unfinished, front = set[int](), set(pending)
-            while front := (self.neighbourhood(frame).around(front) & growth.hits) - unfinished:
+        if growth.finished is None and self.rule.tags.follows_networks:
+            unfinished = set[int]()
+            front = set(pending)
+            while front:
+                front = (self.neighbourhood(frame).around(front) & growth.hits) - unfinished
                 unfinished |= front
-            growth.whole = growth.hits - unfinished
+            growth.finished = growth.hits - unfinished
         for unit in pending:
             del growth.waves[unit]
 
@@ -37,21 +56,15 @@ class Ended(Rule):
     def meets(self) -> Condition | None:
         return self.rule.meets
 
-    @property
-    def certain_steps(self) -> int:
-        return min(self.steps, self.rule.certain_steps or self.steps)
-
-    @property
-    def cap(self) -> int | None:
-        return self.rule.cap
-
     def estimators(self, initial: InitialDesign) -> dict[str, str | None]:
         bias = "the survey was ended early, at a point that was not planned"
-        return {**dict.fromkeys(self.rule.when_ended(initial), bias), "initial": None}
-
-    def has_closed_form(self, initial: InitialDesign) -> bool:
-        return bool(self.cap) and self.rule.has_closed_form(initial)
+        usable = [
+            name for name in self.rule.estimators(initial) if name in self.rule.tags.when_ended
+        ]
+        return {**dict.fromkeys(usable, bias), "initial": None}
 
     def why_not(self, base: str, form: str, initial: InitialDesign) -> str | None:
-        usable = (f"{base}_{form}" if form else base) in self.estimators(initial)
-        return None if usable else "the survey was ended before its rule was done"
+        name = f"{base}_{form}" if form else base
+        if name in self.estimators(initial):
+            return None
+        return "the survey was ended before its rule was done"

@@ -12,24 +12,40 @@ Ask: TypeAlias = Callable[[list[int]], Mapping[int, float]]
 
 @dataclass(eq=False)
 class Growth:
-    """The units called for so far, by wave (0 is initial), and what is known of them.
+    """The units that a rule has called for so far, and what is known of them.
 
-    `hits` meet the condition. Under a stopping rule, `reach` is each initial hit's own network.
-    Where a patch may be left, `whole` are the hits of those followed to their end, and any other is
-    a network of one; `abandoned` are those reached in patches too large to follow. Under a cap,
-    `turn` is the place in the draw's order that the crew has come to, and `spent` says that the
-    cap has stopped it there.
+    Attributes
+    ----------
+    ask
+        Where values come from.
+    waves
+        The wave of each unit in the sample: 0 for an initial one, else its steps from the nearest.
+    values
+        The values that are known. NaN marks a unit that could not be visited.
+    hits
+        The units that meet the condition.
+    own_networks
+        Under a stopping rule, the hits that the search from each initial hit reached.
+    finished
+        Where a patch may be left, the hits of those followed to their end. Any other hit is then
+        a network of one.
+    abandoned
+        The hits reached in patches too large to follow.
+    turn
+        Under a cap, the place in the draw's order that the crew has come to.
+    cap_reached
+        Whether the cap has stopped the crew there.
     """
 
     ask: Ask
     waves: dict[int, int] = field(default_factory=dict)
     values: dict[int, float] = field(default_factory=dict)
     hits: set[int] = field(default_factory=set)
-    reach: dict[int, list[int]] = field(default_factory=dict)
-    whole: set[int] | None = None
+    own_networks: dict[int, list[int]] = field(default_factory=dict)
+    finished: set[int] | None = None
     abandoned: set[int] = field(default_factory=set)
     turn: int | None = None
-    spent: bool = False
+    cap_reached: bool = False
 
     def visit(self, units: Iterable[int], wave: int) -> None:
         """Put units in the sample. This is the only way for a rule to learn a value."""
@@ -45,11 +61,16 @@ class Growth:
             self.values.update((unit, answers[unit]) for unit in new if unit in answers)
 
     def test(self, units: Iterable[int], meets: Callable[[float], bool]) -> list[int]:
-        """Those of these sampled units that are known to meet the condition."""
+        """Those of these sampled units that are known to meet the condition. They join `hits`."""
         hits = [unit for unit in units if unit in self.values and meets(self.values[unit])]
         self.hits.update(hits)
         return hits
 
     @property
     def pending(self) -> list[int]:
+        """The units in the sample whose values are not known yet."""
         return sorted(self.waves.keys() - self.values.keys())
+
+    @property
+    def spent(self) -> bool:  # FORWARD
+        return self.cap_reached

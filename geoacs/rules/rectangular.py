@@ -7,21 +7,43 @@ from geoacs.declaration import option
 from geoacs.errors import require_count
 from geoacs.frames import Frame, Neighbourhood
 from geoacs.initial import Draw, InitialDesign
-from geoacs.rules.base import FixedConditionRule, crossing
+from geoacs.references import PANAHBEHAGH_2016, Bibliography
+from geoacs.rules.base import (
+    FixedConditionRule,
+    RuleTags,
+    RuleWording,
+    boundary_sentences,
+    condition_words,
+)
 from geoacs.rules.growth import Growth
 from geoacs.wording import counted
 
 
 @dataclass(frozen=True)
 class Rectangular(FixedConditionRule):
-    """Add, once, every cell within `radius` of an initial unit that meets the condition.
+    """Add, once, a block of cells around each initial unit that meets the condition.
 
-    The distance is Chebyshev's on a square grid, and steps on any other graph (Panahbehagh 2016).
+    This is adaptive rectangular sampling (Panahbehagh 2016).
+
+    Parameters
+    ----------
+    condition, trigger
+        As for `Cluster`.
+    radius
+        How far the block reaches: in rows and columns on a square grid, else in steps.
+
+    Examples
+    --------
+    >>> import geoacs
+    >>> design = geoacs.Design(geoacs.SimpleRandom(), Rectangular(radius=1))
+    >>> design.run(geoacs.read_population([[1] * 5] * 5), initial_units=[13]).final_size
+    9
     """
 
-    name, label = "rectangular", "Rectangular: one block around it"
-    title, batch_form = "Adaptive rectangular sampling", "windows"
-    checks_presence, most_steps = True, 1
+    name = "rectangular"
+    label = "Rectangular: one block around it"
+    title = "Adaptive rectangular sampling"
+
     _: KW_ONLY
     radius: int = option(
         "whole",
@@ -35,16 +57,20 @@ class Rectangular(FixedConditionRule):
         super().__post_init__()
         require_count(self.radius, "radius")
 
+    @property
+    def tags(self) -> RuleTags:
+        return RuleTags(
+            checks_presence=True, most_steps=1, when_ended=("shared",), batch_form="windows"
+        )
+
     def neighbourhood(self, frame: Frame) -> Neighbourhood:
         return frame.window(self.radius)
 
     def extend(self, frame: Frame, initial: InitialDesign, draw: Draw, growth: Growth) -> None:
-        added = sorted(self.neighbourhood(frame).around(growth.test(growth.waves, self.meets)))
+        initial_hits = growth.test(growth.waves, self.meets)
+        added = sorted(self.neighbourhood(frame).around(initial_hits))
         growth.visit(added, 1)
         growth.test(added, self.meets)
-
-    def addable(self, frame: Frame, values: Mapping[int, float]) -> set[int]:
-        return self.neighbourhood(frame).around([u for u in values if self.meets(values[u])])
 
     def estimators(self, initial: InitialDesign) -> dict[str, str | None]:
         return {
@@ -57,23 +83,29 @@ class Rectangular(FixedConditionRule):
     def why_not(self, base: str, form: str, initial: InitialDesign) -> str | None:
         if form and base == "ht":
             return "a rectangular design's ht already depends on the final sample alone"
-        if base == "ht_estimated" and not initial.simple_in_zones:
+        if base == "ht_estimated" and not initial.tags.simple_in_zones:
             return "it needs --initial srs, stratified or two-stage"
         return super().why_not(base, form, initial)
 
-    def brief(self) -> list[str]:
-        return [f"radius {self.radius}"]
+    def addable(self, frame: Frame, values: Mapping[int, float]) -> set[int]:
+        hits = [unit for unit, value in values.items() if self.meets(value)]
+        return self.neighbourhood(frame).around(hits)
 
-    def growth_words(self) -> str:
-        return f"units within a radius of {self.radius} are added, once"
+    def wording(self, frame: Frame, initial: InitialDesign) -> RuleWording:
+        growth = f"units within a radius of {self.radius} are added, once"
+        return RuleWording(condition_words(self), growth, (f"radius {self.radius}",))
 
-    def methods(self, frame: Frame, initial: InitialDesign) -> list[str]:
-        added = f"the block of {2 * self.radius + 1} × {2 * self.radius + 1} cells around it"
+    def methods(
+        self, frame: Frame, initial: InitialDesign, bibliography: Bibliography, completed: bool
+    ) -> list[str]:
+        side = 2 * self.radius + 1
+        added = f"the block of {side} × {side} cells around it"
         if frame.neighbours == "custom" or not frame.units.square(self.radius):
             steps = counted(self.radius, "step")
             added = f"the set of units within {steps} of it through {frame.neighbour_words}"
+        cited = bibliography.cite(PANAHBEHAGH_2016)
         return [
-            "It was extended by adaptive rectangular sampling [Panahbehagh 2016]: where an "
-            f"initial unit had a value {self.condition_words(frame)}, {added} was added, once.",
-            *crossing(frame, initial),
+            f"It was extended by adaptive rectangular sampling{cited}: where an initial unit had "
+            f"a value {condition_words(self)}, {added} was added, once.",
+            *boundary_sentences(frame, initial),
         ]

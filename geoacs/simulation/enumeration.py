@@ -12,13 +12,14 @@ from scipy import sparse
 
 from geoacs import limits
 from geoacs._arrays import Floats, Ints
-from geoacs.estimators import ratio
-from geoacs.estimators.catalogue import NAMES, Name
+from geoacs.errors import InputError
+from geoacs.estimators import EstimatorName, ratio
 from geoacs.estimators.rao_blackwell import conditional_moments
-from geoacs.incidence import incidence, rows_of
-from geoacs.initial import EMPTY, Draw, Draws, Moments
+from geoacs.initial import Draw, Draws, Moments
+from geoacs.intervals import Summary
 from geoacs.simulation.batches.base import Effort, Variable, X
-from geoacs.simulation.batches.one_by_one import ByUnit
+from geoacs.simulation.batches.compiled import is_batched
+from geoacs.simulation.batches.one_by_one import Looped, rule_values
 from geoacs.simulation.batches.setting import Setting
 from geoacs.simulation.figures.sums import Outcomes, joined
 from geoacs.simulation.progress import progress
@@ -32,14 +33,19 @@ _WAY_OUT = "Use --replicates, or a smaller sample or population."
 
 def every_draw(setting: Setting) -> Iterator[tuple[Draw, float]]:
     """All that chance can decide, with its probability. Too many are refused before the first."""
-    frame, initial, values = setting.frame, setting.initial, ByUnit(setting.y, *setting.triggers)
+    frame, initial = setting.frame, setting.initial
+    if initial.count(frame) == math.inf and not initial.tags.exchangeable:
+        raise InputError(
+            f"--initial {initial.name} cannot list its samples, or has too many. {_WAY_OUT}"
+        )
     limits.check(initial.count(frame), limits.EXACT_SAMPLES, "possible samples", _WAY_OUT)
     slots = len(setting.example.slots)
-    count = setting.rule.count_outcomes(frame, initial, setting.hits)
+    count = setting.outcomes.count(setting.hits)
     limits.check(count, limits.EXACT_SAMPLES, "possible samples", _WAY_OUT)
     limits.check(count * slots, MOST_SLOTS, "initial units in all possible samples", _WAY_OUT)
+    values = rule_values(setting)
     for drawn, log_p in initial.every_draw(frame):
-        for draw, chance in setting.rule.every_outcome(frame, initial, drawn, lambda _: values):
+        for draw, chance in setting.outcomes.every_outcome(drawn, lambda _: values):
             yield draw, math.exp(log_p) * chance
 
 
@@ -55,8 +61,8 @@ def enumerate_samples(experiment: Experiment, jobs: int | None = None) -> Enumer
     draws, probability = _stacked(setting)
     size = min(_BATCH, experiment.batch_size(draws.slots.shape[1]))
     rows = [slice(start, start + size) for start in range(0, len(draws), size)]
-    work = _Work(experiment, experiment.copies(draws, np.random.default_rng(experiment.seed)))
-    ratios = [name for name in work.grouped if NAMES[name][1:] == ("rb", True)]
+    work = _Work(experiment, experiment.resamples(draws, np.random.default_rng(experiment.seed)))
+    ratios = [name for name in work.grouped if EstimatorName.parse(name)[1:] == ("rb", True)]
     with progress(len(rows) * (1 + len(ratios)), "batches", _WAY_OUT) as advance:
         parts = []
         for part in in_order(work.first, [draws[each] for each in rows], jobs):
@@ -68,11 +74,11 @@ def enumerate_samples(experiment: Experiment, jobs: int | None = None) -> Enumer
 
         moments = {}
         for name in experiment.names:
-            base, form, is_ratio = NAMES[name]
+            base, form, is_ratio = EstimatorName.parse(name)
             if name not in work.grouped:
                 moments[name] = plain[name]
                 continue
-            source = str(Name(base, "", form == "fullrb"))
+            source = str(EstimatorName(base, "", form == "fullrb"))
             moments[name] = of_y = _conditional(plain[source], group, probability)
             if is_ratio and form == "rb":
                 of_x = _conditional(joined([p.of_x[base] for p in parts]), group, probability)
@@ -83,22 +89,19 @@ def enumerate_samples(experiment: Experiment, jobs: int | None = None) -> Enumer
                     advance(1)
                 spread = _conditional(joined(residuals), group, probability)
                 moments[name] = spread._replace(mean=ratio.scaled(of_y, of_x, setting.aux_mean))
-    shapes = {name: np.hstack([part.shapes[name] for part in parts]) for name in parts[0].shapes}
+    summaries = {
+        name: {
+            key: np.concatenate([part.summaries[name][key] for part in parts]) for key in summary
+        }
+        for name, summary in parts[0].summaries.items()
+    }
     effort = joined([part.effort for part in parts])
-    return Enumeration(draws, probability, experiment.assess(effort, moments, shapes))
+    return Enumeration(draws, probability, experiment.assess(effort, moments, summaries))
 
 
 def _stacked(setting: Setting) -> tuple[Draws, Floats]:
     each, chances = zip(*every_draw(setting), strict=True)
-    slots, marks, order = np.array([draw.slots for draw in each]), None, None
-    if setting.rule.draws_additions:
-        added = [draw.reserve for draw in each]
-        rows = rows_of(np.array([len(units) for units in added]))
-        marks = incidence(rows, np.concatenate(added), (len(slots), setting.frame.size))
-    if setting.rule.cap:
-        order = slots.copy()
-        order[slots != EMPTY] = np.concatenate([draw.order for draw in each])
-    return Draws(slots, added=marks, order=order), np.array(chances)
+    return Draws.stack(each, setting.frame.size), np.array(chances)
 
 
 class _Part(NamedTuple):
@@ -108,32 +111,33 @@ class _Part(NamedTuple):
     keys: list[bytes]
     plain: dict[str, Moments]
     of_x: dict[str, Moments]
-    shapes: dict[str, Floats]
+    summaries: dict[str, Summary]
 
 
 @dataclass(frozen=True, eq=False)
 class _Work:
     experiment: Experiment
-    copies: Ints | None
+    resamples: Ints | None
 
     @property
     def grouped(self) -> list[str]:
         """The means over equal final samples. Under a cap the orders matter too, so it has none."""
-        names = () if self.experiment.setting.rule.cap else self.experiment.names
-        return [name for name in names if NAMES[name].form in ("rb", "fullrb")]
+        names = () if self.experiment.setting.rule.tags.follows_in_turn else self.experiment.names
+        return [name for name in names if EstimatorName.parse(name).form in ("rb", "fullrb")]
 
     def first(self, draws: Draws) -> _Part:
         batch, plain, of_x = self.experiment.batch(draws), {}, {}
+        looped = Looped(batch.setting, draws)
         for text in self.experiment.names:
-            name = NAMES[text]
+            name = EstimatorName.parse(text)
             if grouped := text in self.grouped:
-                text = str(Name(name.base, "", name.form == "fullrb"))
+                text = str(EstimatorName(name.base, "", name.form == "fullrb"))
             if text not in plain:
-                plain[text] = batch.moments(text)
+                plain[text] = (batch if is_batched(batch.setting, text) else looped).moments(text)
             if grouped and name.ratio and name.form == "rb":
                 of_x[name.base] = batch.linear(name.base, "", X)
-        shapes = self.experiment.shapes(batch, self.copies)
-        return _Part(batch.effort(), _keys(batch.final()), plain, of_x, shapes)
+        summaries = self.experiment.summaries(batch, self.resamples)
+        return _Part(batch.effort(), _keys(batch.final()), plain, of_x, summaries)
 
     def residuals(self, task: tuple[Draws, str, Floats]) -> Moments:
         draws, base, slope = task

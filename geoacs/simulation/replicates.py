@@ -6,18 +6,18 @@ Replicate i is the same sample whatever the number of replicates, of workers or 
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from geoacs import limits
-from geoacs._arrays import Floats, Ints
+from geoacs._arrays import Ints
 from geoacs.errors import InputError, require_count
-from geoacs.estimators.catalogue import NAMES
-from geoacs.estimators.intervals import METHODS, RESAMPLES, Interval, Support, with_gain
+from geoacs.estimators import EstimatorName
 from geoacs.frames import Population
 from geoacs.initial import Draws, Moments
+from geoacs.intervals import DEFAULT_METHOD, Evidence, InitialTerms, Interval, Summary
 from geoacs.simulation.batches.base import Batch, Effort
 from geoacs.simulation.batches.chains import Chained
 from geoacs.simulation.batches.compiled import Model, compile_setting, is_batched
@@ -52,7 +52,7 @@ class Experiment:
         *,
         seed: int | None = None,
         estimators: str | Iterable[str] | None = None,
-        interval: str = METHODS[0],
+        interval: str = DEFAULT_METHOD,
         level: float = 0.95,
         costs: Mapping[str, float] | CostModel | None = None,
     ) -> "Experiment":
@@ -64,7 +64,11 @@ class Experiment:
             )
         setting = Setting.of(population, design)
         quoted = setting.catalogue.recommended
-        names = [n for n in setting.catalogue.names if NAMES[n].form in ("", "edge") or n == quoted]
+        names = [
+            n
+            for n in setting.catalogue.names
+            if EstimatorName.parse(n).form in ("", "edge") or n == quoted
+        ]
         if estimators is not None:
             names = setting.catalogue.select(estimators)
         bounds = Interval(interval, level)
@@ -102,7 +106,8 @@ class Experiment:
         block, first = divmod(chunk.start, self._block)
         rng = np.random.default_rng([self.seed, block])
         draws = self.setting.draw(rng, self._block)[first : first + len(chunk)]
-        copies = self.copies(draws, rng)
+        resamples = self.resamples(draws, rng)
+        replayed = [name for name in self.names if self.setting.catalogue.needs_replays(name)]
         each = []
         for start, batch in self.batches(draws):
             looped = Looped(self.setting, batch.draws, (self.seed << 32) + chunk.start + start)
@@ -113,10 +118,12 @@ class Experiment:
                 rng = np.random.default_rng([self.seed, block, first + start])
                 slow = Chained(self.model, batch.draws, rng)
             moments = {
-                name: (batch if is_batched(self.setting, name) else slow).moments(name)
+                name: (batch if is_batched(self.setting, name) else looped).moments(name)
                 for name in self.names
+                if name not in replayed
             }
-            each.append(self.assess(batch.effort(), moments, self.shapes(batch, copies)))
+            moments |= {name: slow.moments(name) for name in replayed}
+            each.append(self.assess(batch.effort(), moments, self.summaries(batch, resamples)))
         return each[0] if len(each) == 1 else Outcomes.joined(each)
 
     def batch_size(self, slots: int) -> int:
@@ -134,44 +141,57 @@ class Experiment:
         for start in range(0, len(draws), size):
             yield start, self.batch(draws[start : start + size])
 
-    def copies(self, draws: Draws, rng: np.random.Generator) -> Ints | None:
-        """The bootstrap's resamples of slot numbers, which serve for every draw of a design."""
-        if self.interval.method != "bootstrap":
-            return None
-        return self.setting.initial.resample(self.setting.frame, draws.one(0), rng, RESAMPLES)
+    def resamples(self, draws: Draws, rng: np.random.Generator) -> Ints | None:
+        """The bootstrap's copies of slot numbers, which serve for every draw of a design."""
+        return self.interval.resample(self.setting.formulas, draws.one(0), rng)
 
-    def shapes(self, batch: Batch, copies: Ints | None) -> dict[str, Floats]:
+    def summaries(self, batch: Batch, resamples: Ints | None) -> dict[str, Summary]:
         """What each estimator's interval needs to know of the initial units' values."""
-        setting, interval = self.setting, self.interval
-        sources = {n: s for n in self.names if (s := interval.source(n, setting.catalogue))}
-        shape = partial(interval.shape, setting.initial, setting.frame, batch.draws.slots)
-        found = {each: shape(batch.parts(each), copies, each) for each in {*sources.values()}}
-        return {name: with_gain(name, found[each], batch.gain) for name, each in sources.items()}
+        looped = Looped(self.setting, batch.draws)
+
+        def source_of(name: str) -> Batch:
+            return batch if is_batched(self.setting, name) else looped
+
+        terms = InitialTerms(
+            catalogue=self.setting.catalogue,
+            formulas=self.setting.formulas,
+            slots=batch.draws.slots,
+            level=self.interval.level,
+            contributions=lambda name: source_of(name).contributions(name),
+            gain=lambda name: source_of(name).gain(name),
+            resamples=resamples,
+        )
+        return {name: self.interval.summarise(terms, name) for name in self.names}
 
     def assess(
-        self, effort: Effort, moments: Mapping[str, Moments], shapes: Mapping[str, Floats]
+        self, effort: Effort, moments: Mapping[str, Moments], summaries: Mapping[str, Summary]
     ) -> Outcomes:
-        census, estimates = effort.size == self.setting.frame.size, {}
-        support = Support(effort.floor, effort.found, census, self._freedom)
+        """Each sample's cost, and its estimates with their intervals."""
+        census = effort.size == self.setting.frame.size
+        estimates = {}
         for name in self.names:
             own = moments[name]
-            bounds = self.interval.bounds(name, own, support, shapes.get(name))
-            estimates[name] = Estimates(own.mean, own.variance, *bounds)
+            variance = np.where(effort.found, own.usable_variance, np.nan)
+            evidence = Evidence(
+                own.mean, variance, effort.floor, census, self._freedom, summaries[name]
+            )
+            bounds = self.interval.bounds(evidence)
+            estimates[name] = Estimates(own.mean, own.variance, bounds.lower, bounds.upper)
         return Outcomes(effort, self.costs.of(effort), estimates)
 
     @property
     def _chains(self) -> bool:
         """Whether `_rb` with no closed form has its chains run in batches."""
-        return is_batched(self.setting) and self.setting.initial.takes_a_cap
+        return is_batched(self.setting) and self.setting.initial.tags.exchangeable
 
     @cached_property
     def _freedom(self) -> int:
-        return max(self.setting.initial.replication(self.setting.frame).freedom, 1)
+        return max(self.setting.formulas.replication().freedom, 1)
 
     @cached_property
     def _block(self) -> int:
         """How many replicates are drawn together, from one stream of random numbers."""
         setting, draw = self.setting, self.setting.example
         slots = draw.slots.size if draw.sets is None else draw.sets.size
-        additions = min(slots * setting.rule.most_drawn, setting.frame.size)
+        additions = min(slots * setting.outcomes.most_drawn, setting.frame.size)
         return max(1, min(_BLOCK, _BLOCK_SLOTS // slots, _BLOCK_ADDITIONS // additions))

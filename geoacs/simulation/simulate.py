@@ -5,8 +5,8 @@ from typing import cast
 
 from geoacs import limits
 from geoacs.errors import InputError
-from geoacs.estimators.intervals import METHODS
 from geoacs.frames import Population
+from geoacs.intervals import DEFAULT_METHOD
 from geoacs.simulation.enumeration import enumerate_samples
 from geoacs.simulation.figures.sample_table import enumeration_table, replicate_table
 from geoacs.simulation.figures.summary import Simulation, summarise
@@ -29,7 +29,7 @@ def simulate(
     seed: int | None = None,
     jobs: int | None = None,
     estimators: str | Iterable[str] | None = None,
-    interval: str = METHODS[0],
+    interval: str = DEFAULT_METHOD,
     level: float = 0.95,
     costs: Mapping[str, float] | None = None,
     samples: bool = False,

@@ -4,73 +4,79 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from geoacs._arrays import Bools, Floats
-from geoacs.errors import InputError, suggestion
-from geoacs.estimators import Catalogue, Estimators, Sample
-from geoacs.estimators.catalogue import NAMES
-from geoacs.estimators.imputation import Gaps
-from geoacs.estimators.intervals import RESAMPLES, Interval, Support, counted_floor, with_gain
-from geoacs.initial import Moments
+from geoacs._arrays import Bools, Floats, Ints
+from geoacs.errors import InputError
+from geoacs.estimators import Catalogue, EstimatorName, Evaluation, Sample
+from geoacs.estimators.losses import Losses, Reach
+from geoacs.estimators.sample import index_in, label_networks, links_within
+from geoacs.initial import Formulas, Moments
+from geoacs.intervals import Evidence, InitialTerms, Interval, IntervalMethod, counted_floor
+from geoacs.intervals.normal import NORMAL
 from geoacs.rules import NoGrowth
+from geoacs.survey.design import ratio_aux
+from geoacs.survey.detection import Detection, from_subsample
+from geoacs.survey.metadata import Variable
 from geoacs.survey.progress import Progress
 from geoacs.survey.records import AUX, INACCESSIBLE, VALUE
-from geoacs.survey.terms import Terms
-from geoacs.wording import listing
+from geoacs.survey.survey import Survey
+from geoacs.wording import named_units
+
+MOST_UNREACHED = 0.1  # of the initial sample, if a total is to be quoted with a patch left open
 
 
-class Surveyed(Protocol):
-    """What estimates need of a `Survey`."""
+class Total(NamedTuple):
+    """An estimate of a total, with NaN for whatever cannot be had.
 
-    progress: Progress
-    seed: int
-    terms: Terms
-
-
-class Figure(NamedTuple):
-    """An estimate of the total and its interval. `method` is the one that really gave it."""
+    Attributes
+    ----------
+    total, variance, se
+        The estimate, its variance estimate (which can be negative), and its standard error.
+    lower, upper
+        Its interval.
+    method
+        The method that really gave that interval, if there is one.
+    """
 
     total: float
     variance: float
     se: float
     lower: float
     upper: float
-    method: str | None
+    method: IntervalMethod | None
 
 
-def catalogue_of(progress: Progress, aux: bool = False) -> Catalogue:
+NO_TOTAL = Total(math.nan, math.nan, math.nan, math.nan, math.nan, None)
+
+
+def catalogue_of(survey: Survey, variable: str = VALUE, aux: bool = False) -> Catalogue:
+    """The estimators that a survey allows, as it was really carried out."""
+    progress = survey.progress
     return Catalogue(
         progress.initial,
         progress.rule_followed,
         aux=aux,
         presence=progress.checks_are_done if progress.ended else progress.presence_checks,
-        ranks=progress.frame.aux is not None or not progress.initial.ranks,
+        ranks=progress.frame.aux is not None or not progress.initial.tags.ranks,
         unreached=bool(progress.lost),
+        measurement=survey.variable(variable).is_measurement,
     )
 
 
-def quoted(survey: Surveyed) -> str:
+def quoted(survey: Survey, variable: str = VALUE) -> str:
     """The recommended estimator; for an unfinished survey, the only one that it can have."""
-    return "initial" if survey.progress.tasks else catalogue_of(survey.progress).recommended
+    return catalogue_of(survey, variable).recommended if survey.complete else "initial"
 
 
-def check_variable(survey: Surveyed, variable: str) -> str:
-    """Its name in the records, where what the survey counts is ``value``."""
-    if variable not in (known := [VALUE, *survey.progress.records.variables]):
-        if variable and variable == survey.terms.subject:
-            return VALUE
-        raise InputError(f"This survey has no variable {variable!r}. {suggestion(variable, known)}")
-    return variable
-
-
-def known_aux_mean(progress: Progress, given: float | None) -> float:
-    aux = progress.frame.aux
+def known_aux_mean(survey: Survey, given: float | None) -> float:
+    """The mean of the auxiliary variable over the frame, or NaN if there is none."""
+    aux = ratio_aux(survey.frame, survey.design.initial)
     if given is None:
         return math.nan if aux is None else float(aux.mean())
-    if aux is not None or not isinstance(given, Real) or not math.isfinite(given):
+    if survey.frame.aux is not None or not isinstance(given, Real) or not math.isfinite(given):
         raise InputError(
             "--aux-mean takes a number, for a survey whose aux was recorded in the field. "
             "Leave it out if the plan had --aux."
@@ -80,122 +86,337 @@ def known_aux_mean(progress: Progress, given: float | None) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The initial sample must be in. Until the rest is, it is analysed alone.
+    """A variable's values in the final sample, with all that their estimates share.
 
-    `within` marks those of `units` that lie in the part to estimate; any other counts as 0.
+    The initial sample must be in. Until the rest is, it is analysed alone.
+
+    Attributes
+    ----------
+    survey
+        The survey.
+    name
+        The variable's name.
+    aux_mean
+        The known mean of the auxiliary variable, if ratios are wanted.
+    within
+        Marks the sample's units that lie in the part to estimate. Any other counts as 0.
+    values
+        In place of the variable's own: values made from it, such as 1 where a unit is occupied.
+        They are not corrected for detection.
+    like
+        An analysis of the same survey, whose work on the sample serves this one too.
     """
 
-    survey: Surveyed
-    variable: str = VALUE
+    survey: Survey
+    name: str = VALUE
     aux_mean: float = math.nan
     within: Bools | None = None
+    values: Floats | None = None
+    like: "Analysis | None" = None
+
+    def of_variable(self, name: str) -> "Analysis":
+        """The same for another variable."""
+        return Analysis(self.survey, name, like=self)
+
+    def of_values(self, values: Floats) -> "Analysis":
+        """The same for values made from this variable's, with one for each unit of the sample."""
+        return replace(self, values=np.where(self.losses.unseen, np.nan, values), like=self)
+
+    def of_part(self, within: Bools) -> "Analysis":
+        """The same for the part of the area that holds these units of the sample."""
+        return replace(self, within=within, like=self)
+
+    @cached_property
+    def variable(self) -> Variable:
+        """What is estimated."""
+        return self.survey.variable(self.name)
 
     @cached_property
     def progress(self) -> Progress:
+        """The survey's own; or while it is unfinished, that of its initial sample alone."""
+        if self.like is not None:
+            return self.like.progress
         own = self.survey.progress
         return replace(own, rule=NoGrowth(), presence_checks=False) if own.tasks else own
 
     @cached_property
-    def seen(self) -> Floats:
-        """The value of each unit of the sample, or NaN where it could not be visited."""
-        return self._column(self.variable) * (1 if self.within is None else self.within)
+    def formulas(self) -> Formulas:
+        """The initial design's formulas."""
+        if self.like is not None:
+            return self.like.formulas
+        return self.progress.initial.formulas(self.progress.frame)
 
     @cached_property
-    def gaps(self) -> Gaps:
-        own = self.progress
-        return Gaps(own.frame, own.initial, own.draw, own.units, np.isnan(self.seen))
+    def catalogue(self) -> Catalogue:
+        """The estimators that apply."""
+        return catalogue_of(self.survey, self.name, self._has_aux)
+
+    @cached_property
+    def seen(self) -> Floats:
+        """The value of each unit of the sample, or NaN where it went uncounted."""
+        return self.column(self.name) if self.values is None else self.values
+
+    def column(self, name: str, nondetect_share: float = 0.5) -> Floats:
+        """`seen` for any variable, with a non-detect as this share of its limit."""
+        progress = self.progress
+        units = progress.units
+        recorded = progress.values_of(name, nondetect_share)
+        values = np.array([recorded.get(unit, math.nan) for unit in units.tolist()])
+        missing = np.isnan(values) & ~self._unseen
+        if missing.any():
+            is_measured = name != AUX and self.survey.variable(name).is_measurement
+            how = "" if is_measured else " (0 if nothing was found)"
+            raise InputError(
+                f"{name} is missing for {named_units(progress.frame.ids(units[missing]))}. "
+                f"Record it there{how} before estimating with it."
+            )
+        return np.where(self._unseen, math.nan, values)
+
+    @cached_property
+    def _unseen(self) -> Bools:
+        if self.like is not None:
+            return self.like._unseen
+        progress = self.progress
+        return np.isin(progress.units, [*progress.records.numbers[INACCESSIBLE], *progress.lost])
+
+    @cached_property
+    def losses(self) -> Losses:
+        """The units that went uncounted, and their stand-ins."""
+        if self.like is not None:
+            return self.like.losses
+        progress = self.progress
+        return losses_of(progress, progress.units, self._unseen, reach_of(progress))
 
     @cached_property
     def counted(self) -> Floats:
         """All that was really counted there, in an unfinished survey's added units too."""
-        if (own := self.survey.progress).tasks and self.within is None:
-            numbers, strata = own.records.numbers[self.variable], own.frame.strata
-            lost = np.isin((strata or own.frame.whole).of(own.units), self.gaps.uncovered)
-            return np.array([numbers[u] for u in own.units[~lost].tolist() if u in numbers])
-        return np.asarray(self.seen[~self.gaps.unseen & self.gaps.covered])
+        progress = self.survey.progress
+        if progress.tasks and self.within is None and self.values is None:
+            recorded = progress.values_of(self.name)
+            strata = progress.frame.strata or progress.frame.whole
+            units = progress.units[~np.isin(strata.of(progress.units), self.losses.uncovered)]
+            return np.array([recorded[unit] for unit in units.tolist() if unit in recorded])
+        seen = self.seen if self.within is None else np.where(self.within, self.seen, 0)
+        return np.asarray(seen[~self.losses.unseen & self.losses.covered])
+
+    @cached_property
+    def detection(self) -> Detection | None:
+        """The chance of seeing each individual, if these are counts that are corrected for it."""
+        metadata = self.survey.metadata
+        if self.values is not None or self.variable.is_measurement:
+            return None
+        if metadata.detection:
+            return Detection(metadata.detection, metadata.detection_se)
+        if metadata.detection_from in (None, self.name):
+            return None
+        detection = self._detection_from(str(metadata.detection_from))
+        return detection if self.name == VALUE else detection._replace(share=0.0)
+
+    def _detection_from(self, name: str) -> Detection:
+        recorded = self.progress.values_of(name)
+        full = np.array([recorded.get(unit, math.nan) for unit in self.progress.units.tolist()])
+        # A unit's weight is what it has in hh: its share of its network's initial units' weights.
+        sample = self.evaluation.sample
+        slots = sample.draw.slots
+        initial_weights = self.formulas.weights(slots[None])[0][slots >= 0]
+        networks = sample.networks
+        network_weights = np.bincount(
+            networks[sample.initial_places], initial_weights, len(networks)
+        )
+        weights = (network_weights / np.bincount(networks, minlength=len(networks)).clip(1))[
+            networks
+        ]
+        kept = ~self._unseen
+        return from_subsample(self.column(VALUE)[kept], full[kept], weights[kept], name)
+
+    @property
+    def nondetects(self) -> int:
+        """How many of the sample's values are known only to lie under a limit."""
+        units = getattr(self.progress.records, "nondetects", {}).get(self.name, set())
+        return int(np.isin(self.progress.units[~self._unseen], list(units)).sum())
+
+    def nondetect_range(self, estimator: str) -> tuple[float, float]:
+        """The estimated mean with every non-detect taken as 0, and as its whole limit."""
+        low, high = (self.of_values(self.column(self.name, share)) for share in (0.0, 1.0))
+        scale = self.progress.frame.size / self.losses.size
+        return low.moments(estimator).mean[0] * scale, high.moments(estimator).mean[0] * scale
 
     @property
     def is_census(self) -> bool:
-        return len(self.counted) == self.progress.frame.size and not self.survey.terms.detection
+        """Whether nothing is left unknown."""
+        return len(self.counted) == self.progress.frame.size and self.detection is None
 
     @cached_property
-    def estimators(self) -> Estimators:
-        own, gaps, x, aux_mean = self.progress, self.gaps, None, self.aux_mean
-        frame, has_aux = own.frame, not (math.isnan(aux_mean) or self.survey.progress.tasks)
-        if has_aux:
-            x = gaps.filled(self._column(AUX)) if frame.aux is None else frame.aux[own.units]
-        if x is not None and frame.strata and len(gaps.uncovered):
-            if frame.aux is None:
-                raise InputError(
-                    "--aux-mean is of the whole area, and a stratum was not covered. Leave it out."
-                )
-            missed = frame.aux[
-                np.hstack([*map(frame.strata.members, gaps.uncovered.tolist())])
-            ].sum()
-            x, aux_mean = x * gaps.covered, aux_mean - missed / frame.size
-        sample = Sample(
-            frame, own.initial, own.rule_followed, own.draw, own.growth, own.units,
-            gaps.filled(self.seen), x, own.present,
-        )  # fmt: skip
-        catalogue = catalogue_of(self.survey.progress, has_aux)
-        return Estimators(sample, catalogue, aux_mean, self.survey.seed)
+    def has_no_total(self) -> bool:
+        """Whether the crew ran out of time inside a patch, with much of the initial sample undone.
 
-    def figure(self, name: str, interval: Interval) -> Figure:
-        frame, terms, estimators = self.progress.frame, self.survey.terms, self.estimators
-        if terms.detection and (self.counted < 0).any():
+        The find is then itself the reason for stopping, and no weighting makes up for that.
+        """
+        progress = self.progress
+        initial = set(progress.draw.units.tolist())
+        followed_patches = bool(progress.records.numbers[VALUE].keys() - initial)
+        has_open_patch = len(progress.unreached) > len(progress.lost)
+        too_many = len(progress.lost) > MOST_UNREACHED * len(initial)
+        return followed_patches and has_open_patch and too_many
+
+    @property
+    def _has_aux(self) -> bool:
+        return not math.isnan(self.aux_mean) and self.survey.complete
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        """The estimators, on the values with their stand-ins."""
+        y = self.losses.filled(self.seen, self.within)
+        x, aux_mean = self._aux()
+        if self.like is not None:
+            return self.like.evaluation.with_values(y, x, aux_mean)
+        progress = self.progress
+        sample = Sample(
+            frame=progress.frame,
+            initial=progress.initial,
+            rule=progress.rule_followed,
+            draw=progress.draw,
+            growth=progress.growth,
+            units=progress.units,
+            y=y,
+            x=x,
+            present=progress.present,
+        )
+        return Evaluation(sample, self.catalogue, aux_mean, self.survey.seed)
+
+    def _aux(self) -> tuple[Floats | None, float]:
+        """x for each unit of the sample, and its known mean, both without uncovered strata."""
+        if not self._has_aux:
+            return None, math.nan
+        frame = self.progress.frame
+        losses = self.losses
+        x = losses.filled(self.column(AUX)) if frame.aux is None else frame.aux[self.progress.units]
+        if frame.strata is None or not len(losses.uncovered):
+            return x, self.aux_mean
+        if frame.aux is None:
+            raise InputError(
+                "--aux-mean is of the whole area, and a stratum was not covered. Leave it out."
+            )
+        left_out = np.concatenate(
+            [frame.strata.members(zone) for zone in losses.uncovered.tolist()]
+        )
+        return np.where(losses.covered, x, 0), self.aux_mean - frame.aux[
+            left_out
+        ].sum() / frame.size
+
+    @cached_property
+    def _stretched(self) -> Evaluation:
+        """The estimators on values whose variance estimate allows for the stand-ins."""
+        plain = self.evaluation
+        if not self.losses.hides_variance:
+            return plain
+        x = None if plain.x is None else self.losses.stretched(plain.x)
+        return plain.with_values(self.losses.stretched(self.seen, self.within), x, plain.aux_mean)
+
+    @cached_property
+    def _hidden_variance(self) -> float:
+        return self.losses.hidden(self.seen, self.within)
+
+    def moments(self, estimator: str) -> Moments:
+        """The mean per unit of the frame and its variance, with losses and detection allowed for."""
+        moments = self.evaluation.moments(estimator)
+        spread = self._stretched.moments(estimator) if self.losses.hides_variance else moments
+        hidden = self._hidden_variance
+        moments = Moments(moments.mean, spread.variance + hidden, spread.fallback + hidden)
+        if self.detection is None:
+            return moments
+        if (self.counted < 0).any():
             raise InputError(
                 "--detection is for counts of individuals, and some values are negative. "
                 "Give --detection 1."
             )
-        design, draw, shape, copies = self.progress.initial, self.progress.draw, None, None
-        moments, method = terms.corrected(self._moments(name), frame.size), interval.method
-        if method == "bootstrap":
-            rng = np.random.default_rng([self.survey.seed, 2])
-            copies = design.resample(frame, draw, rng, RESAMPLES)
-        if source := interval.source(name, estimators.catalogue):
-            parts = self._stretched.parts(source)[None] / (terms.detection or 1)
-            shape = interval.shape(design, frame, draw.slots[None], parts, copies, source)
-            shape = with_gain(name, shape, estimators.gain)
-        floor, flags = counted_floor(self.counted, frame.size), estimators.sample.y.any()
-        support = Support(floor, np.array([flags]), np.array([self.is_census]), self.gaps.freedom)
-        lower, upper = interval.bounds(name, moments, support, shape)
-        if (method == "lognormal" and not (moments.mean[0] > 0 <= floor[0])) or (
-            method == "bootstrap" and shape is not None and shape[1, 0] == interval.z
-        ):
-            method = "normal"
-        size, error = frame.size, np.sqrt(moments.usable_variance)
-        figures = moments.mean, moments.variance * size, error, lower, upper
-        total, variance, se, low, high = (float(each[0]) * size for each in figures)
-        if NAMES[name].ratio and total and math.isnan(low):
-            se = math.nan  # what a perfect fit leaves is rounding
-        return Figure(total, variance, se, low, high, None if math.isnan(low) else method)
+        return self.detection.corrected(moments, self.progress.frame.size)
 
-    def _moments(self, name: str) -> Moments:
-        mean = (plain := self.estimators.moments(name)).mean
-        _, variance, fallback = self._stretched.moments(name) if self.gaps.hides_variance else plain
-        return Moments(mean, variance + self._hidden, fallback + self._hidden)
+    def total(self, estimator: str, interval: Interval) -> Total:
+        """The estimate of the total, with its standard error and interval."""
+        if self.has_no_total:
+            return NO_TOTAL
+        size = self.progress.frame.size
+        moments = self.moments(estimator)
+        found_any = self.evaluation.y.any()
+        evidence = Evidence(
+            mean=moments.mean,
+            variance=moments.usable_variance if found_any else np.array([np.nan]),
+            floor=counted_floor(self.counted, size),
+            census=np.array([self.is_census]),
+            freedom=self.losses.freedom,
+            summary=interval.summarise(self._initial_terms(interval), estimator),
+        )
+        bounds = interval.bounds(evidence)
+        total = float(moments.mean[0]) * size
+        lower = float(bounds.lower[0]) * size
+        se = math.sqrt(moments.usable_variance[0]) * size
+        method: IntervalMethod | None = NORMAL if np.any(bounds.fell_back) else interval.definition
+        if math.isnan(lower):
+            method = None
+            if EstimatorName.parse(estimator).ratio and total:
+                se = math.nan  # what a perfect fit leaves is rounding
+        variance = float(moments.variance[0]) * size**2
+        return Total(total, variance, se, lower, float(bounds.upper[0]) * size, method)
 
-    @cached_property
-    def _hidden(self) -> float:
-        return self.gaps.hidden(self.seen)
+    def _initial_terms(self, interval: Interval) -> InitialTerms:
+        draw = self.progress.draw
+        chance = self.detection.chance if self.detection else 1.0
+        rng = np.random.default_rng([self.survey.seed, 2])
+        return InitialTerms(
+            catalogue=self.catalogue,
+            formulas=self.formulas,
+            slots=draw.slots[None],
+            level=interval.level,
+            contributions=lambda name: self._stretched.contributions(name)[None] / chance,
+            gain=self.evaluation.gain,
+            resamples=interval.resample(self.formulas, draw, rng),
+        )
 
-    @cached_property
-    def _stretched(self) -> Estimators:
-        if not self.gaps.hides_variance:
-            return self.estimators
-        plain, stretched = self.estimators, self.gaps.stretched
-        x = None if plain.sample.x is None else stretched(plain.sample.x)
-        sample = replace(plain.sample, y=stretched(self.seen), x=x)
-        return Estimators(sample, plain.catalogue, plain.aux_mean, self.survey.seed)
 
-    def _column(self, name: str) -> Floats:
-        progress = self.progress
-        units, numbers = progress.units, progress.records.numbers
-        values = np.array([numbers[name].get(unit, math.nan) for unit in units.tolist()])
-        unseen = np.isin(units, [*numbers[INACCESSIBLE], *progress.lost])
-        if (missing := np.isnan(values) & ~unseen).any():
-            raise InputError(
-                f"{name} is missing for unit {listing(progress.frame.ids(units[missing]))}. "
-                "Record it there (0 if nothing was found) before estimating with it."
-            )
-        return np.where(unseen, math.nan, values)
+def losses_of(progress: Progress, units: Ints, unseen: Bools, reach: Reach | None = None) -> Losses:
+    """The `Losses` among some of a survey's units, which include all its initial ones."""
+    frame = progress.frame
+    sizes = np.asarray(frame.aux)[units] if progress.initial.tags.by_size else None
+    return Losses(progress.initial.formulas(frame), progress.draw, units, unseen, sizes, reach)
+
+
+def reach_of(progress: Progress) -> Reach | None:
+    """How the crew came to each unit, if it followed patches and left initial units unreached."""
+    rule = progress.rule
+    values = progress.rule_values
+    initial = np.unique(progress.draw.units)
+    if not (progress.lost and rule.tags.most_steps and values.keys() - set(initial.tolist())):
+        return None
+    # All that was counted, in the sample or not: under a cap, a crew may work out of turn.
+    units = np.union1d(progress.units, np.fromiter(values, np.int64))
+    hits = np.isin(units, progress.units[progress.hits])
+    if rule.meets:
+        hits |= np.array([unit in values and rule.meets(values[unit]) for unit in units.tolist()])
+    is_initial = np.isin(units, initial)
+    spreads = hits if rule.tags.follows_networks else hits & is_initial
+    links = links_within(progress.frame, rule, units, spreads)
+    patch = label_networks(links, spreads) if rule.tags.follows_networks else np.arange(len(units))
+
+    # A route is an initial unit, or a whole strip, since that is searched in one go.
+    route = units
+    if progress.initial.tags.side_by_side:
+        route = progress.initial.formulas(progress.frame).stages.zones.of(units)
+    routes_of_patch: dict[int, set[int]] = {}
+    routes = [set[int]() for _ in units]
+    for place in np.flatnonzero(is_initial).tolist():
+        routes[place].add(int(route[place]))
+        routes_of_patch.setdefault(int(patch[place]), set()).add(int(route[place]))
+    for source, target in zip(*links.nonzero(), strict=True):
+        routes[target] |= routes_of_patch.get(int(patch[source]), set())
+
+    in_sample = index_in(units, progress.units)
+    return Reach(
+        unreached=np.isin(progress.units, progress.lost),
+        routes=np.array([max(len(routes[place]), 1) for place in in_sample.tolist()]),
+        patch=np.where(spreads, patch, -1)[in_sample],
+    )
+
+
+def check_variable(survey: Survey, variable: str) -> str:  # FORWARD
+    return survey.variable(variable).name

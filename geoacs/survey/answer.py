@@ -1,18 +1,24 @@
 """A survey's answer in one sentence, and the caveat that goes wherever that sentence goes."""
 
+import logging
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from geoacs.estimators.intervals import METHODS
-from geoacs.survey.analysis import Analysis, Surveyed, check_variable, quoted
+from geoacs.intervals import DEFAULT_METHOD
+from geoacs.survey.analysis import Analysis, quoted
 from geoacs.survey.estimates import estimate
 from geoacs.survey.records import VALUE
-from geoacs.wording import counted, number
+from geoacs.survey.survey import Survey
+from geoacs.wording import Note, counted, number, prose
 
 
 class Answer(NamedTuple):
+    """The estimate to quote. Printed, it is the `headline` and then the `caveat`, if it has one."""
+
     headline: str
     caveat: str | None = None
 
@@ -21,85 +27,165 @@ class Answer(NamedTuple):
 
 
 def answer(
-    survey: Surveyed, *, variable: str = VALUE, interval: str = METHODS[0], level: float = 0.95
+    survey: Survey, *, variable: str = VALUE, interval: str = DEFAULT_METHOD, level: float = 0.95
 ) -> Answer:
-    """The estimate to quote: its ``headline``, and its ``caveat`` if it has one.
-
-    >>> import geoacs
-    >>> design = geoacs.Design(geoacs.SimpleRandom(), geoacs.NoGrowth())
-    >>> survey = design.plan(geoacs.read_frame([[0] * 2]), initial_units=[1, 2], subject="nests")
-    >>> survey.record({1: 5, 2: 7})
-    >>> survey.answer().headline
-    '12 nests, with every unit counted'
-    """
-    variable = check_variable(survey, variable)
-    table = estimate(survey, [quoted(survey)], variable=variable, interval=interval, level=level)
+    """The recommended estimate in words. `geoacs.Survey.answer` describes the arguments."""
+    names = [quoted(survey, variable)]
+    table = estimate(survey, names, variable=variable, interval=interval, level=level)
+    for note in undeclared_measurement(survey, variable):
+        logging.getLogger("geoacs").warning(note.text)
     return answer_from(survey, variable, table, level)
 
 
-def subject(survey: Surveyed, variable: str = VALUE) -> str | None:
-    """What a variable counts, if that is known."""
-    name = survey.terms.subject if variable == VALUE else variable
-    return name and name.replace("_", " ")
-
-
-def answer_from(survey: Surveyed, variable: str, table: pd.DataFrame, level: float) -> Answer:
+def answer_from(survey: Survey, variable: str, table: pd.DataFrame, level: float) -> Answer:
     """From estimates already made. If they lack the one to quote, their first stands for it."""
-    progress, name = survey.progress, quoted(survey)
     if table.empty:
-        pending = counted(len(progress.tasks), "unit")
+        pending = counted(len(survey.pending), "unit")
         return Answer(f"No estimate yet: the survey is unfinished, with {pending} pending")
-    row = table.loc[name if name in table.index else table.index[0]]
-    what, values = subject(survey, variable), Analysis(survey, variable).counted.tolist()
-    if not any(values):
-        found = f"No {what}" if what else "Nothing"
-        headline = f"{found} found in the {counted(len(values), 'unit')} searched"
-    elif len(values) == progress.frame.size and not survey.terms.detection:
-        headline = f"{number(sum(values), 6)} {what or 'in all'}, with every unit counted"
-    else:
-        lower, upper = row[["lower", "upper"]] * row["units"]
-        whole = all(float(value).is_integer() for value in values)
-        least = sum(values) if min(values) >= 0 else -math.inf
-        total, span = in_round_figures(row["total"], lower, upper, level, whole, least)
-        headline, partly = f"About {total}", row["units"] < progress.frame.size
-        if row["total"] < least * (1 - 1e-9):
-            headline = f"At least {number(least, 6)}"
-        headline = f"So far, {headline.lower()}" if progress.tasks else headline
-        of = f"{what or ''} in the strata covered".strip() if partly else what or "in all"
-        headline += f" {of} ({span})"
-    other = f"This is {row.name}; the estimator to quote is {name}. " * (row.name != name)
-    return Answer(headline, (other + row["note"]).strip() or None)
+    analysis = Analysis(survey, survey.variable(variable).name)
+    row = table.loc[leading_estimator(survey, variable, table)]
+    return Answer(
+        headline(analysis, row, level), prose(answer_notes(survey, variable, table)) or None
+    )
 
 
-def in_round_figures(
-    value: float,
-    lower: float,
-    upper: float,
-    level: float,
-    whole: bool = False,
-    least: float = -math.inf,
-) -> tuple[str, str]:
-    """A number and the words for its interval, to two digits of the interval's width.
+def leading_estimator(survey: Survey, variable: str, table: pd.DataFrame) -> str:
+    """The row of a table of estimates that the answer speaks of."""
+    name = quoted(survey, variable)
+    return name if name in table.index else str(table.index[0])
 
-    `whole` says that it counts things, and nothing is rounded past the `least` that were counted.
+
+def answer_notes(survey: Survey, variable: str, table: pd.DataFrame) -> list[Note]:
+    """The notes that make up the caveat of `answer_from`."""
+    if table.empty:
+        return []
+    name = leading_estimator(survey, variable, table)
+    notes = list(table.loc[name, "notes"])
+    best = quoted(survey, variable)
+    if name != best:
+        notes.insert(
+            0, Note("not_recommended", f"This is {name}; the estimator to quote is {best}.")
+        )
+    return notes
+
+
+def headline(analysis: Analysis, row: Mapping[str, Any], level: float) -> str:
+    """One row of estimates as a sentence, without its full stop."""
+    if analysis.variable.is_measurement:
+        return _mean_headline(analysis, row, level)
+    label = analysis.variable.label
+    values = analysis.counted
+    searched = f"the {counted(len(values), 'unit')} searched"
+    if not values.any():
+        return f"{f'No {label}' if label else 'Nothing'} found in {searched}"
+    if analysis.is_census:
+        return f"{number(values.sum(), 6)} {label or 'in all'}, with every unit counted"
+    if analysis.has_no_total:
+        return f"No total can be estimated: {number(values.sum(), 6)} {label or 'in all'} in {searched}"
+
+    whole = bool((values % 1 == 0).all())
+    least = float(values.sum()) if values.min() >= 0 else -math.inf
+    rounding = Rounding(row["total_lower"], row["total_upper"], whole, least)
+    lead, amount = "about", rounding(row["total"])
+    if row["total"] < least * (1 - 1e-9):
+        lead = "at least"
+    lead = lead.capitalize() if analysis.survey.complete else f"So far, {lead}"
+    what = label or "in all"
+    if row["units"] < analysis.progress.frame.size:
+        what = f"{label or ''} in the strata covered".strip()
+    return f"{lead} {amount} {what} ({rounding.interval(level)})"
+
+
+def _mean_headline(analysis: Analysis, row: Mapping[str, Any], level: float) -> str:
+    variable = analysis.variable
+    values = analysis.counted
+    mean = f"mean {variable.label}" if variable.label else "mean"
+    if analysis.has_no_total:
+        found = variable.with_unit(f"{number(values.min())} to {number(values.max())}")
+        return f"No {mean} can be estimated: {counted(len(values), 'result')} ran from {found}"
+    lead = f"M{mean[1:]}" if analysis.survey.complete else f"So far, {mean}"
+    if analysis.is_census:
+        return f"{lead} {variable.with_unit(number(values.mean()))}, with every unit measured"
+    rounding = Rounding(row["lower"], row["upper"])
+    where = " in the strata covered" if row["units"] < analysis.progress.frame.size else ""
+    return f"{lead} {variable.with_unit(rounding(row['mean']))}{where} ({rounding.interval(level)})"
+
+
+class Rounding(NamedTuple):
+    """Writes numbers to two digits of an interval's width. Call it with one.
+
+    Attributes
+    ----------
+    lower, upper
+        The interval, or NaN.
+    whole
+        Whether the numbers count things.
+    least
+        What was counted, below which nothing is rounded.
     """
 
-    def rounded(x: float) -> str:
-        if not math.isfinite(x):
-            return number(x)
-        scale = min(abs(x), upper - lower if upper > lower else abs(x) / 10) or 1
+    lower: float
+    upper: float
+    whole: bool = False
+    least: float = -math.inf
+
+    def __call__(self, value: float) -> str:
+        if not math.isfinite(value):
+            return number(value)
+        width = self.upper - self.lower
+        scale = min(abs(value), width if width > 0 else abs(value) / 10) or 1
         places = 1 - math.floor(math.log10(scale))
-        near = round(x, min(places, 0) if whole and upper - lower > 2 else places)
-        return number(least, 6) if min(near, x) <= least + 1e-9 * abs(x) else number(near, 12)
+        if self.whole and width > 2:
+            places = min(places, 0)
+        rounded = round(value, places)
+        if min(rounded, value) > self.least + 1e-9 * abs(value):
+            return number(rounded, 12)
+        if self.whole:
+            return number(self.least, 12)
+        step = 10.0 ** -(places + 1)
+        return number(math.ceil(self.least / step - 1e-9) * step, 12)
 
-    if math.isnan(lower):
-        return rounded(value), "no interval"
-    return rounded(value), f"{level * 100:g}% interval {rounded(lower)} to {rounded(upper)}"
+    def interval(self, level: float) -> str:
+        """``95% interval 530 to 1,300``, or that there is none."""
+        if math.isnan(self.lower):
+            return "no interval"
+        return f"{level * 100:g}% interval {self(self.lower)} to {self(self.upper)}"
 
 
-def stored_notes(survey: Surveyed, variable: str, table: pd.DataFrame, level: float) -> list[str]:
+def undeclared_measurement(survey: Survey, variable: str = VALUE) -> list[Note]:
+    """A note, if values that are taken as counts look like concentrations or the like."""
+    known = survey.variable(variable)
+    values = np.array(list(survey.records.numbers[known.name].values()))
+    if known.is_measurement or not len(values):
+        return []
+    if (values % 1 != 0).any():
+        sign = "are not whole numbers"
+    elif len(values) >= 20 and values.min() >= 5:
+        sign = "are never near 0"
+    else:
+        return []
+    text = (
+        f"The values of {known.label or 'this survey'} {sign}, so they look like measurements, "
+        "which have a mean and no total. If so, add --measure with their unit, such as "
+        "--measure mg/kg."
+    )
+    return [Note("undeclared_measurement", text)]
+
+
+def stored_notes(survey: Survey, variable: str, table: pd.DataFrame, level: float) -> list[str]:
     """The notes as a survey file keeps them: the recommended estimate's is the whole answer."""
     return [
         str(answer_from(survey, variable, table, level)) if row.recommended else row.note
         for row in table.itertuples()
     ]
+
+
+def subject(survey: Survey, variable: str = VALUE) -> str | None:  # FORWARD
+    return survey.variable(variable).label
+
+
+def in_round_figures(
+    value: float, lower: float, upper: float, level: float, whole: bool = False
+) -> tuple[str, str]:  # FORWARD
+    rounding = Rounding(lower, upper, whole)
+    return rounding(value), rounding.interval(level)

@@ -21,7 +21,7 @@ def units_layer(progress: Progress) -> gpd.GeoDataFrame:
     network = np.pad(progress.networks, (0, len(progress.outside)))
     value, closed = (_numbers(records.numbers[name], units) for name in (VALUE, INACCESSIBLE))
     draws = pd.Series(progress.draw.units).value_counts().reindex(units, fill_value=0).to_numpy()
-    edge = progress.rule.follows_networks & ~(np.isnan(value) & np.isnan(closed))
+    edge = progress.rule.tags.follows_networks & ~(np.isnan(value) & np.isnan(closed))
     roles = {"outside": ~inside, "initial": draws > 0, "network": network > 0, "edge": edge}
     states = {"unreached": np.isin(units, progress.unreached), "outside": ~inside}
     states |= {"inaccessible": closed == 1, "pending": np.isnan(value)}
@@ -93,7 +93,7 @@ def _turns(progress: Progress, units: Ints) -> dict[str, Array]:
     if (order := progress.draw.order) is None or TURN in map(str.lower, progress.records.variables):
         return {}
     turns = pd.Series(np.arange(1, len(order) + 1), order)
-    if not progress.initial.repeats:
+    if not progress.initial.tags.repeats:
         return {TURN: turns.astype("Int64").reindex(units).array}
     return {TURN: turns.astype(str).groupby(level=0).agg(" ".join).reindex(units).to_numpy(object)}
 

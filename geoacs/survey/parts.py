@@ -8,83 +8,145 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs._arrays import Array, Floats
+from geoacs._arrays import Bools, Floats
 from geoacs.errors import InputError
-from geoacs.estimators.intervals import Interval
-from geoacs.frames import Frame, Zones, ground
+from geoacs.frames import Zones
+from geoacs.intervals import Interval
 from geoacs.survey import caveats
-from geoacs.survey.analysis import Analysis, Surveyed, check_variable, quoted
+from geoacs.survey.analysis import NO_TOTAL, Analysis, Total, quoted
+from geoacs.survey.areas import density_unit, zone_outlines
+from geoacs.survey.survey import Survey
+from geoacs.wording import Note, counted, number, prose
 
-_FIGURES = ["total", "total_se", "total_lower", "total_upper"]
-
-
-def density_unit(frame: Frame) -> tuple[str, float]:
-    """What densities are per, and its size in the units of `Frame.area`."""
-    return ("ha", 1e4) if frame.crs else ("square map unit", 1.0)
-
-
-def outlines(frame: Frame, zones: Zones) -> tuple[Array, Floats]:
-    """Each zone's units, cut to the study area, and their area on the ground."""
-    shapes = frame.units.outlines(zones)
-    if frame.study_area is not None:
-        shapes = shapely.intersection(shapes, frame.study_area)
-        for place in np.flatnonzero(shapely.get_type_id(shapes) == 7):  # with stray lines
-            pieces = shapely.get_parts(shapes[place])
-            shapes[place] = shapely.union_all(pieces[shapely.get_dimensions(pieces) == 2])
-    if not frame.area > 0:
-        return shapes, np.full(len(zones), math.nan)
-    return shapes, shapely.area(ground.to_ground(shapes, frame.crs))
+_TOTALS = ["total", "total_se", "total_lower", "total_upper"]
+_DENSITIES = ["density", "density_lower", "density_upper"]
+_MEANS = ["mean", "se", "lower", "upper"]
 
 
 def estimate_parts(
-    survey: Surveyed, zones: Zones, variable: str, interval: Interval
+    survey: Survey, zones: Zones, variable: str, interval: Interval
 ) -> gpd.GeoDataFrame:
-    """The recommended estimate of the values in each zone, with the networks left as they are."""
-    variable = check_variable(survey, variable)
-    if survey.progress.tasks:
+    """The recommended estimate in each zone, with the networks left as they are.
+
+    The table is the one that `geoacs.Survey.parts` describes, with each row's `Note` list as
+    ``notes``.
+    """
+    frame = survey.frame
+    whole = Analysis(survey, survey.variable(variable).name)
+    if not survey.complete:
         raise InputError(
             "Parts are estimated once the survey is complete. Record what is pending, or end it "
             "with geoacs finish."
         )
-    whole, frame, name = Analysis(survey, variable), survey.progress.frame, quoted(survey)
-    zone, gaps = zones.of(survey.progress.units), whole.gaps
-    sampled = np.bincount(zone[~gaps.unseen & gaps.covered], minlength=len(zones))
-    holding = np.bincount(zone, (np.nan_to_num(whole.seen) != 0) & gaps.covered, len(zones))
-    lost = np.zeros(len(zones), np.int64)
-    for code in gaps.uncovered.tolist() if frame.strata else ():
-        lost += np.bincount(zones.of((frame.strata or frame.whole).members(code)), None, len(zones))
+    zone_of_unit = zones.of(survey.progress.units)
+    has_count = ~whole.losses.unseen & whole.losses.covered
+    sampled = np.bincount(zone_of_unit[has_count], minlength=len(zones))
+    uncovered = np.zeros(len(zones), np.int64)
+    for stratum in whole.losses.uncovered.tolist():
+        members = (frame.strata or frame.whole).members(stratum)
+        uncovered += np.bincount(zones.of(members), minlength=len(zones))
+    covered = zones.sizes - uncovered
 
-    rows = []
-    for code, size in enumerate(zones.sizes.tolist()):
-        figures, notes = [math.nan] * 4, []
-        if lost[code] == size:
-            notes = ["Not covered by the survey: none of its initial units could be visited."]
-        elif not sampled[code]:
-            notes = ["Not estimated: no unit was counted here."]
-        elif not holding[code]:
-            figures[0] = 0.0
-            notes = ["Nothing was found here, which does not show that there is nothing."]
-            if sampled[code] == size and not survey.terms.detection:
-                figures, notes = [0.0] * 4, []
-        else:
-            part = replace(whole, within=zone == code)
-            figure = part.figure(name, interval)
-            figures = [figure.total, figure.se, figure.lower, figure.upper]
-            notes = list(caveats.on_the_figure(part, name, figure))
-        if 0 < lost[code] < size:
-            notes.insert(
-                0, f"It leaves out {lost[code]:,} units in a stratum that was not covered."
-            )
-        rows.append([*figures, " ".join(notes) or None])
+    totals = []
+    notes = []
+    for zone, size in enumerate(covered.tolist()):
+        total, own = _estimate_part(whole, zone_of_unit == zone, size, interval)
+        if size and uncovered[zone]:
+            text = f"It leaves out {uncovered[zone]:,} units in a stratum that was not covered."
+            own.insert(0, Note("partly_covered", text))
+        totals.append([total.total, total.se, total.lower, total.upper])
+        notes.append(tuple(own))
 
-    shapes, areas = outlines(frame, zones)
-    table = pd.DataFrame(rows, pd.Index(map(str, zones.labels), name="part"), [*_FIGURES, "note"])
-    covered = (zones.sizes - lost).clip(1)
-    hectares = np.where(areas > 0, areas, math.nan) * covered / zones.sizes / density_unit(frame)[1]
-    table = table.assign(units=zones.sizes, sampled=sampled, mean=table["total"] / covered)
-    table = table.assign(density=table["total"] / hectares, note=table["note"].astype(object))
+    shapes, areas = zone_outlines(frame, zones)
+    areas = np.where(areas > 0, areas, math.nan) * covered.clip(1) / zones.sizes
+    table = pd.DataFrame(totals, pd.Index(map(str, zones.labels), name="part"), _TOTALS)
+    table[_MEANS] = table[_TOTALS].div(covered.clip(1), axis=0)
+    ends = table[["total", "total_lower", "total_upper"]]
+    table[_DENSITIES] = ends.div(areas / density_unit(frame).size, axis=0)
+    if whole.variable.is_measurement:
+        table[[*_TOTALS, *_DENSITIES]] = math.nan
+    table["units"] = zones.sizes
+    table["sampled"] = sampled
+    table["note"] = pd.Series([prose(own) or None for own in notes], table.index, object)
+    table["notes"] = pd.Series(notes, table.index, object)
     shapes = np.where(shapely.is_empty(shapes), None, shapes)  # type: ignore[call-overload]
     return gpd.GeoDataFrame(
-        table[["units", "sampled", *_FIGURES, "density", "mean", "note"]],
+        table[["units", "sampled", *_TOTALS, *_DENSITIES, *_MEANS, "note", "notes"]],
         geometry=gpd.GeoSeries(shapes, table.index, crs=frame.crs),
     )
+
+
+def _estimate_part(
+    whole: Analysis, within: Bools, size: int, interval: Interval
+) -> tuple[Total, list[Note]]:
+    """The total of a part that holds these units of the sample, and `size` covered units in all."""
+    if not size:
+        text = "Not covered by the survey: none of its initial units could be visited."
+        return NO_TOTAL, [Note("not_covered", text)]
+    if whole.has_no_total:
+        return NO_TOTAL, [caveats.no_total(whole)]
+    estimator = quoted(whole.survey, whole.name)
+    part = whole.of_part(within)
+    losses = whole.losses
+    sampled = np.count_nonzero(within & losses.covered & ~losses.unseen)
+    is_initial = np.isin(whole.progress.units, whole.progress.draw.units)
+    lost = int(np.count_nonzero(within & losses.covered & losses.unseen & is_initial))
+    if not sampled:
+        text = "Not estimated: no unit was counted here."
+        if lost and not whole.variable.is_measurement:
+            assumed = part.moments(estimator).mean[0] * whole.progress.frame.size
+            text += f" The total for the whole area assumes that it holds {number(assumed, 3)}."
+        return NO_TOTAL, [Note("not_sampled", text)]
+    if whole.variable.is_measurement:
+        return _measured_part(part, estimator, size, interval)
+    if not part.evaluation.y.any():
+        if sampled == size and whole.detection is None:
+            return Total(0.0, 0.0, 0.0, 0.0, 0.0, None), []
+        text = "Nothing was found here, which does not show that there is nothing."
+        return NO_TOTAL._replace(total=0.0), [Note("nothing_found", text)]
+    total = part.total(estimator, interval)
+    notes = list(caveats.on_the_interval(part, estimator, total))
+    if lost:
+        text = (
+            f"For {counted(lost, 'initial unit')} that went uncounted here, it takes the survey's "
+            "average: it is too high if they hold less than that, and too low if they hold more."
+        )
+        notes.insert(0, Note("lost_initial", text))
+    return total, notes
+
+
+def _measured_part(
+    part: Analysis, estimator: str, size: int, interval: Interval
+) -> tuple[Total, list[Note]]:
+    """A part's mean, times its size. It is a ratio, or it would vary with the part's luck in the draw.
+
+    The mean is Σ y / Σ 1 over the part, each by the same estimator, and its error is that of the
+    residuals' total over Σ 1 (Cochran 1977, chapter 2). Uncounted units take the part's own mean.
+    """
+    inside = np.asarray(part.within) & ~part.losses.unseen
+
+    def total_of(values: Floats) -> Total:
+        analysis = replace(part, within=None).of_values(np.where(inside, values, 0))
+        return analysis.total(estimator, interval)
+
+    estimated_size = total_of(np.ones(len(inside))).total
+    if not estimated_size:
+        return NO_TOTAL, [Note("not_sampled", "Not estimated: no initial unit led here.")]
+    mean = total_of(part.seen).total / estimated_size
+    error = total_of(part.seen - mean)
+    scale = size / estimated_size
+    initial = np.count_nonzero(inside & np.isin(part.progress.units, part.progress.draw.units))
+    if initial < 2 or error.method is None:
+        text = "There is no interval: too few initial units were measured here."
+        return NO_TOTAL._replace(total=mean * size), [Note("no_interval", text)]
+    lower = mean * size + error.lower * scale
+    if (part.counted >= 0).all():
+        lower = max(lower, 0.0)
+    upper = mean * size + error.upper * scale
+    found = Total(
+        mean * size, error.variance * scale**2, error.se * scale, lower, upper, error.method
+    )
+    if initial >= caveats.FEW_FINDS:
+        return found, []
+    text = f"With only {initial} initial units, the interval is rough, and may miss more often than it says."
+    return found, [Note("few_finds", text)]

@@ -7,19 +7,30 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from geoacs._arrays import Bools, Ints
 from geoacs.estimators.sample import label_networks, links_within
 from geoacs.frames import Frame
 from geoacs.initial import EMPTY, Draw, InitialDesign
 from geoacs.rules import Ended, Growth, Rule
-from geoacs.rules.condition import Counts
+from geoacs.rules.condition import with_triggers
+from geoacs.survey.design import ratio_aux
 from geoacs.survey.records import AUX, INACCESSIBLE, PRESENT, RANK, VALUE, Records
 
 
 class Patch(NamedTuple):
-    """Connected hits. Its `state` is finished, open, abandoned or unfinished."""
+    """Connected units that meet the condition.
+
+    Attributes
+    ----------
+    number
+        From 1. It can change as patches grow together.
+    units
+        Its units.
+    state
+        ``finished``; ``open``, if the crew is to go on; ``abandoned``, as too large; or
+        ``unfinished``, if the cap or the survey's end came first.
+    """
 
     number: int
     units: Ints
@@ -28,6 +39,22 @@ class Patch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Progress:
+    """The rule, replayed on what has been recorded. So the order of recording cannot matter.
+
+    Attributes
+    ----------
+    frame, initial, rule
+        The design.
+    planned
+        The draw as it was stored, before any ranking in the field.
+    records
+        What has been recorded.
+    presence_checks
+        Whether the plan asks for the presence checks of a rectangular design.
+    ended
+        Whether `finish` was called.
+    """
+
     frame: Frame
     initial: InitialDesign
     rule: Rule
@@ -36,119 +63,79 @@ class Progress:
     presence_checks: bool
     ended: bool = False
 
+    # The sample.
+
     @cached_property
     def draw(self) -> Draw:
+        """The draw, with the units that the crew's rankings chose."""
         draw = self.initial.ranked(self.planned, self.records.numbers[RANK])
         if self.ended and draw.sets is not None:  # any unit stands for a set that was never ranked
             return replace(draw, slots=np.where(draw.slots == EMPTY, draw.sets[:, 0], draw.slots))
         return draw
 
+    def values_of(self, name: str, nondetect_share: float = 0.5) -> dict[int, float]:
+        """A variable's recorded values, with a non-detect as this share of its limit."""
+        numbers = self.records.numbers[name]
+        nondetects = getattr(self.records, "nondetects", {}).get(name, set()) & numbers.keys()
+        return numbers | {unit: numbers[unit] * nondetect_share for unit in nondetects}
+
     @cached_property
-    def driving(self) -> dict[int, float]:
-        """What the rule sees, with the values of any variables that can trigger it."""
-        values, meets = self.records.driving_values(), self.rule.meets
-        if not (self.rule.trigger and meets):
-            return values
-        columns = [self.records.numbers[name] for name in self.rule.trigger]
-        for unit in self.records.numbers[VALUE].keys() - self.records.numbers[INACCESSIBLE].keys():
-            others = [column[unit] for column in columns if unit in column]
-            values[unit] = Counts.of(values[unit], others)
-        return values
+    def rule_values(self) -> dict[int, float]:
+        """What the rule sees: each value, and NaN for a unit that could not be visited."""
+        values = self.values_of(VALUE)
+        if self.rule.triggers:
+            columns = [self.values_of(name) for name in self.rule.triggers]
+            for unit, value in values.items():
+                others = [column.get(unit, math.nan) for column in columns]
+                values[unit] = with_triggers(value, self.rule.triggers, others)
+        return values | dict.fromkeys(self.records.numbers[INACCESSIBLE], math.nan)
 
     @cached_property
     def _in_doubt(self) -> set[int]:
         """Counted units that a missing variable may yet make hits. They wait, until an end."""
-        numbers, meets = self.records.numbers, self.rule.meets
-        lacking = (numbers[VALUE].keys() - numbers[name].keys() for name in self.rule.trigger or ())
-        return {u for units in lacking for u in units if meets and not meets(self.driving[u])}
+        numbers = self.records.numbers
+        lacking = set[int]()
+        for name in self.rule.triggers:
+            lacking |= numbers[VALUE].keys() - numbers[name].keys()
+        meets = self.rule.meets
+        return {unit for unit in lacking if meets and not meets(self.rule_values[unit])}
 
     @cached_property
-    def lost(self) -> list[int]:
-        """The initial units that an ended survey never reached."""
+    def _called_for(self) -> Growth:
+        """The growth that the planned rule calls for, pending units included."""
+        values = self.rule_values | dict.fromkeys(self.lost, math.nan)
         if not self.ended:
-            return []
-        ranked = self.initial.ranked(self.planned, self.records.numbers[RANK])
-        return sorted(
-            {*self.draw.units.tolist()} - ({*ranked.units.tolist()} & self.driving.keys())
-        )
-
-    @cached_property
-    def _called(self) -> Growth:
-        values = self.driving | dict.fromkeys(self.lost, math.nan)
-        for unit in () if self.ended else self._in_doubt:
-            del values[unit]
+            for unit in self._in_doubt:
+                del values[unit]
         return self.rule.grow(self.frame, self.initial, self.draw, lambda _: values)
-
-    @cached_property
-    def unreached(self) -> list[int]:
-        """All the units that an ended survey called for, and never counted."""
-        return sorted([*self.lost, *self._called.pending]) if self.ended else []
 
     @cached_property
     def rule_followed(self) -> Rule:
         """The rule, as far as it was carried out."""
-        called = self._called
-        if not (self.ended and (left := {*called.pending, *self._in_doubt & called.waves.keys()})):
+        if not self.ended:
             return self.rule
-        return Ended(self.rule, max(min(called.waves[unit] for unit in left) - 1, 0))
+        waves = self._called_for.waves
+        undone = {*self._called_for.pending, *(self._in_doubt & waves.keys())}
+        if not undone:
+            return self.rule
+        return Ended(self.rule, steps=max(min(waves[unit] for unit in undone) - 1, 0))
 
     @cached_property
     def growth(self) -> Growth:
+        """The growth under `rule_followed`."""
         if self.rule_followed is self.rule:
-            return self._called
-        return self.rule_followed.grow(self.frame, self.initial, self.draw, self._called.ask)
-
-    @property
-    def checks_are_done(self) -> bool:
-        return self.presence_checks and len(self.present) == len(self.checks)
+            return self._called_for
+        return self.rule_followed.grow(self.frame, self.initial, self.draw, self._called_for.ask)
 
     @cached_property
     def units(self) -> Ints:
-        """The sample so far, pending units included."""
+        """The sample so far, pending units included, in ascending order."""
         return np.array(sorted(self.growth.waves), np.int64)
 
     @cached_property
     def hits(self) -> Bools:
+        """Those of `units` that meet the condition."""
         return np.isin(self.units, np.fromiter(self.growth.hits, np.int64))
-
-    @cached_property
-    def networks(self) -> Ints:
-        """For each of `units`, its network's number from 1; 0 if it is in none."""
-        numbers = np.zeros(len(self.units), np.int64)
-        if self.rule.follows_networks and self.hits.any():
-            links = links_within(self.frame, self.rule, self.units, self.hits)
-            labels = label_networks(links, self.hits)[self.hits]
-            numbers[self.hits] = np.unique(labels, return_inverse=True)[1] + 1
-        return numbers
-
-    @cached_property
-    def patches(self) -> list[Patch]:
-        growth, called, patches = self.growth, self._called, []
-        beside = self.frame.neighbourhood.around
-        waiting, stopped = set(called.pending), called.spent or self.ended
-        for number, units in sorted(pd.Series(self.units).groupby(self.networks).agg(list).items()):
-            if not number:
-                continue
-            if not stopped and waiting & beside(units):
-                state = "open"
-            elif growth.abandoned.intersection(units):
-                state = "abandoned"
-            elif beside(units) <= growth.values.keys() and (
-                growth.whole is None or units[0] in growth.whole
-            ):
-                state = "finished"
-            else:
-                state = "open" if waiting and self.rule.cap and not stopped else "unfinished"
-            patches.append(Patch(number, np.array(units), state))
-        return patches
-
-    @property
-    def next_patch(self) -> int | None:
-        """Under a cap, the initial unit whose patch is being followed now."""
-        growth = self.growth
-        if growth.turn is None or growth.spent or self.ended or self.draw.order is None:
-            return None
-        return unit if (unit := int(self.draw.order[growth.turn])) in growth.hits else None
 
     @cached_property
     def outside(self) -> list[int]:
@@ -156,32 +143,101 @@ class Progress:
         known = self.records.queued.keys() | self.records.numbers[VALUE].keys()
         return sorted(known - self.growth.waves.keys())
 
+    # Its patches.
+
+    @cached_property
+    def networks(self) -> Ints:
+        """For each of `units`, its patch's number from 1; 0 if it is in none."""
+        numbers = np.zeros(len(self.units), np.int64)
+        if self.rule.tags.follows_networks and self.hits.any():
+            links = links_within(self.frame, self.rule, self.units, self.hits)
+            labels = label_networks(links, self.hits)[self.hits]
+            numbers[self.hits] = np.unique(labels, return_inverse=True)[1] + 1
+        return numbers
+
+    @cached_property
+    def patches(self) -> list[Patch]:
+        """Each patch with its state."""
+        by_patch = np.argsort(self.networks, kind="stable")
+        ends = np.bincount(self.networks).cumsum()
+        members = np.split(self.units[by_patch], ends)[1:-1]
+        pending = set(self._called_for.pending)
+        return [
+            Patch(number, units, self._state_of(units.tolist(), pending))
+            for number, units in enumerate(members, start=1)
+        ]
+
+    def _state_of(self, units: list[int], pending: set[int]) -> str:
+        growth = self.growth
+        around = self.frame.neighbourhood.around(units)
+        has_stopped = self._called_for.cap_reached or self.ended
+        if pending & around and not has_stopped:
+            return "open"
+        if growth.abandoned.intersection(units):
+            return "abandoned"
+        if around <= growth.values.keys() and (
+            growth.finished is None or units[0] in growth.finished
+        ):
+            return "finished"
+        awaits_its_turn = growth.turn is not None and not has_stopped
+        return "open" if awaits_its_turn else "unfinished"
+
+    @property
+    def next_patch(self) -> int | None:
+        """Under a cap, the initial unit whose patch is being followed now."""
+        growth = self.growth
+        if growth.turn is None or growth.cap_reached or self.ended or self.draw.order is None:
+            return None
+        unit = int(self.draw.order[growth.turn])
+        return unit if unit in growth.hits else None
+
+    # What an early end left undone.
+
+    @cached_property
+    def lost(self) -> list[int]:
+        """The initial units that an ended survey never reached."""
+        if not self.ended:
+            return []
+        ranked = self.initial.ranked(self.planned, self.records.numbers[RANK])
+        reached = set(ranked.units.tolist()) & self.rule_values.keys()
+        return sorted(set(self.draw.units.tolist()) - reached)
+
+    @cached_property
+    def unreached(self) -> list[int]:
+        """All the units that an ended survey called for, and never counted."""
+        return sorted([*self.lost, *self._called_for.pending]) if self.ended else []
+
+    # Ranks and presence checks.
+
     @cached_property
     def candidates(self) -> dict[int, int]:
         """The set, from 0, of each unit that is ranked by eye."""
         if self.planned.sets is None or self.frame.aux is not None:
             return {}
-        return {unit: i for i, row in enumerate(self.planned.sets.tolist()) for unit in row}
+        sets = self.planned.sets.tolist()
+        return {unit: number for number, members in enumerate(sets) for unit in members}
 
     @cached_property
     def to_rank(self) -> list[int]:
-        return sorted(unit for unit, i in self.candidates.items() if self.draw.slots[i] == EMPTY)
+        """The units whose set has yet to be ranked."""
+        slots = self.draw.slots
+        return sorted(unit for unit, number in self.candidates.items() if slots[number] == EMPTY)
 
     @cached_property
     def checks(self) -> list[int]:
         """Units outside the sample on whose presence an inclusion probability depends."""
-        if not (self.presence_checks and self.rule.checks_presence):
+        if not (self.presence_checks and self.rule.tags.checks_presence):
             return []
-        numbers, everywhere = self.records.numbers, self.frame.aux is not None
-        columns = [self.growth.values, *(numbers[name] for name in (AUX, *self.records.variables))]
-        counted = [
+        values = self.growth.values
+        columns = [values, *(self.records.numbers[name] for name in (AUX, *self.records.variables))]
+        aux_is_everywhere = ratio_aux(self.frame, self.initial) is not None
+        holding = [
             unit
-            for unit in self.growth.values
-            if everywhere or any(column.get(unit, 0) != 0 for column in columns)
+            for unit in values
+            if aux_is_everywhere or any(column.get(unit, 0) != 0 for column in columns)
         ]
-        return sorted(
-            self.rule.neighbourhood(self.frame).around(counted) - self.growth.waves.keys()
-        )
+        around = self.rule.neighbourhood(self.frame).around(holding)
+        return sorted(around - self.growth.waves.keys())
 
     @cached_property
     def present(self) -> dict[int, float]:
@@ -189,20 +245,11 @@ class Progress:
         if not self.checks:
             return {}
         numbers = self.records.numbers
+        counted = [unit for unit in numbers[VALUE] if unit not in self._in_doubt]
         answers = dict.fromkeys(numbers[INACCESSIBLE], 0.0) | numbers[PRESENT]
-        counted = {
-            unit: value
-            for unit, value in self.driving.items()
-            if unit in numbers[VALUE] and unit not in self._in_doubt
-        }
-        answers |= zip(counted, self.presence(counted.values()), strict=True)
+        by_count = self.presence(self.rule_values[unit] for unit in counted)
+        answers.update(zip(counted, by_count, strict=True))
         return {unit: answers[unit] for unit in self.checks if unit in answers}
-
-    @cached_property
-    def unchecked(self) -> list[int]:
-        """Checks that could not be made, because the unit is inaccessible."""
-        numbers = self.records.numbers
-        return [u for u in self.checks if u in numbers[INACCESSIBLE] and u not in numbers[PRESENT]]
 
     def presence(self, values: Iterable[float]) -> list[float]:
         """The answers that checks on units with these values would give."""
@@ -210,31 +257,49 @@ class Progress:
         return [float(meets(value)) for value in values] if meets else []
 
     @cached_property
+    def unchecked(self) -> list[int]:
+        """Checks that could not be made, because the unit is inaccessible."""
+        numbers = self.records.numbers
+        unanswered = numbers[INACCESSIBLE].keys() - numbers[PRESENT].keys()
+        return [unit for unit in self.checks if unit in unanswered]
+
+    @property
+    def checks_are_done(self) -> bool:
+        """Whether presence checks were asked for, and all have their answer."""
+        return self.presence_checks and len(self.present) == len(self.checks)
+
+    # What is left to do.
+
+    @cached_property
     def tasks(self) -> dict[int, str]:
         """What is pending at each unit: ``rank``, ``count`` or ``presence``."""
         if self.ended:
             return {}
-        tasks = dict.fromkeys(
-            [unit for unit in self.checks if unit not in self.present], "presence"
-        )
-        tasks |= dict.fromkeys(self.growth.pending, "count") | dict.fromkeys(self.to_rank, "rank")
+        tasks = {unit: "presence" for unit in self.checks if unit not in self.present}
+        tasks |= dict.fromkeys(self.growth.pending, "count")
+        tasks |= dict.fromkeys(self.to_rank, "rank")
         return dict(sorted(tasks.items()))
 
     @cached_property
-    def gaps(self) -> dict[str, list[int]]:
+    def missing(self) -> dict[str, list[int]]:
         """For each further variable, the counted units that lack it."""
         numbers = self.records.numbers
-        names = [*self.records.variables, *([AUX] if numbers[AUX] else [])]
-        done = sorted(numbers[VALUE].keys() & self.growth.waves.keys())
-        lacking = {name: [unit for unit in done if unit not in numbers[name]] for name in names}
+        names = [*self.records.variables, AUX] if numbers[AUX] else self.records.variables
+        counted = numbers[VALUE].keys() & self.growth.waves.keys()
+        lacking = {name: sorted(counted - numbers[name].keys()) for name in names}
         return {name: units for name, units in lacking.items() if units}
 
     @property
     def initial_is_done(self) -> bool:
-        values = self.growth.values
-        return not self.to_rank and all(unit in values for unit in self.draw.units.tolist())
+        """Whether nothing is pending at any initial unit."""
+        return not self.to_rank and set(self.draw.units.tolist()) <= self.growth.values.keys()
 
     @property
     def anything_counted(self) -> bool:
+        """Whether any initial unit has a value."""
         values = self.growth.values
         return any(not math.isnan(values.get(unit, math.nan)) for unit in self.draw.units.tolist())
+
+    @property
+    def driving(self) -> dict[int, float]:  # FORWARD
+        return self.rule_values

@@ -8,23 +8,45 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from geoacs.errors import InputError, require_count
+from geoacs._arrays import Floats, Ints
+from geoacs.declaration import EVERY_NAME, units_by_name
+from geoacs.errors import InputError, require_count, suggestion
 from geoacs.frames import Frame, Population
 from geoacs.initial import Draw
-from geoacs.rules.condition import Counts
-from geoacs.survey import answer, estimates, layers
+from geoacs.rules.cap import make_room
+from geoacs.rules.condition import with_triggers
+from geoacs.survey import layers
 from geoacs.survey.design import Design
+from geoacs.survey.metadata import Extension, Measure, SurveyMetadata, Variable
 from geoacs.survey.progress import Progress
 from geoacs.survey.recording import recorded
-from geoacs.survey.records import PRESENT, RANK, VALUE, Entry, Records
-from geoacs.survey.terms import Extension, Terms
+from geoacs.survey.records import PRESENT, RANK, VALUE, Observation, Records
 
 
 @dataclass(eq=False, repr=False)
 class Survey:
-    """A survey, finished or under way. It comes from `Design.run`, `Design.plan` or `read_survey`.
+    """A survey, finished or under way. `geoacs.Survey` adds what estimates, reads, writes and draws.
 
-    `supplied` says that the initial sample was drawn elsewhere.
+    Attributes
+    ----------
+    frame, design, seed, draw
+        What was planned.
+    records
+        What has been recorded.
+    presence_checks
+        Whether the plan asks for the presence checks of a rectangular design.
+    supplied
+        Whether the initial sample was drawn elsewhere.
+    metadata
+        What its numbers mean, and what has happened to it.
+    population
+        The known population that answers in place of a crew, if there is one.
+    identity
+        What it shares with its survey file.
+    crew_notes
+        The crew's notes on ids that are not in the frame.
+    progress
+        Where it stands, which follows from all the rest.
     """
 
     frame: Frame
@@ -35,13 +57,20 @@ class Survey:
     _: KW_ONLY
     presence_checks: bool = False
     supplied: bool = False
-    terms: Terms = field(default_factory=Terms)
-    population: Population | None = field(default=None, init=False)
-    identity: str | None = field(default=None, init=False)  # shared with its survey file
-    crew_notes: list[tuple[str, str]] = field(default_factory=list, init=False)  # the crew's, by id
+    metadata: SurveyMetadata = field(default_factory=SurveyMetadata)
+    population: Population | None = None
+    identity: str | None = None
+    crew_notes: list[tuple[str, str]] = field(default_factory=list)
+    terms: Any = None  # FORWARD
 
     def __post_init__(self) -> None:
         self.keep(self.records)
+
+    def __setattr__(self, name: str, value: Any) -> None:  # FORWARD
+        if name in ("terms", "metadata") and value is not None:
+            self.__dict__.update(terms=value, metadata=value)
+        elif name != "terms":
+            self.__dict__[name] = value
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else f"{len(self.pending):,} pending"
@@ -57,13 +86,13 @@ class Survey:
 
     @property
     def complete(self) -> bool:
+        """Whether nothing is pending."""
         return not self.progress.tasks
 
     @property
     def initial_size(self) -> int:
         """The number of initial draws."""
-        sets = self.draw.sets
-        return len(self.draw.units if sets is None else sets)
+        return _size_of(self.draw)
 
     @property
     def final_size(self) -> int:
@@ -77,14 +106,52 @@ class Survey:
 
     @property
     def psu_word(self) -> str:
+        """What the frame's PSUs are to this design: PSUs, strips or blocks."""
         return self.design.initial.psu_word(self.frame)
 
+    @property
+    def variables(self) -> list[Variable]:
+        """All that it records, the main value first."""
+        names = [VALUE, *self.records.variables]
+        return [Variable.of(name, self.metadata, self.design.rule) for name in names]
+
+    def variable(self, name: str = VALUE) -> Variable:
+        """One of `variables`. The main one answers to ``value``, and to what it counts."""
+        known = [VALUE, *self.records.variables]
+        if name not in known:
+            if not name or name != self.metadata.subject:
+                hint = suggestion(name, known)
+                raise InputError(f"This survey has no variable {name!r}. {hint}")
+            name = VALUE
+        return Variable.of(name, self.metadata, self.design.rule)
+
     def status(self) -> dict[str, Any]:
-        """What is done, what is pending, and the effort so far."""
-        progress, numbers = self.progress, self.records.numbers
-        tasks, known = list(progress.tasks.values()), progress.growth.values
-        inaccessible = sum(math.isnan(value) for value in known.values()) - len(progress.lost)
-        following, states = progress.next_patch, [patch.state for patch in progress.patches]
+        """Say what is done, what is pending, and the effort so far.
+
+        Returns
+        -------
+        dict
+            What ``geoacs status --json`` prints, but for ``seed`` and ``route``.
+
+        Examples
+        --------
+        >>> import geoacs
+        >>> survey = geoacs.Design(geoacs.SimpleRandom(3)).plan(geoacs.read_frame([[0] * 9]))
+        >>> survey.status()["tasks"]
+        {'count': 3, 'presence': 0, 'rank': 0}
+        """
+        progress = self.progress
+        numbers = self.records.numbers
+        known = progress.growth.values
+        without_value = sum(math.isnan(value) for value in known.values())
+        tasks = list(progress.tasks.values())
+        states = [patch.state for patch in progress.patches]
+        following = progress.next_patch
+        missing = {
+            name: self.frame.ids(units)
+            for name, units in progress.missing.items()
+            if name != self.metadata.detection_from
+        }
         return {
             "complete": self.complete,
             "pending": self.pending,
@@ -92,19 +159,19 @@ class Survey:
             "initial_size": self.initial_size,
             "final_size": self.final_size,
             "wave": max(progress.growth.waves.values(), default=0),
-            "done": len(known) - inaccessible - len(progress.lost),
-            "inaccessible": inaccessible + len(progress.unchecked),
+            "done": len(known) - without_value,
+            "inaccessible": without_value - len(progress.lost) + len(progress.unchecked),
             "outside": len(set(progress.outside) - {*progress.checks, *progress.unreached}),
-            "subject": self.terms.subject,
-            "ended": self.terms.ended,
+            "subject": self.metadata.subject,
+            "ended": self.metadata.ended,
             "unreached": len(progress.unreached),
-            "max_units": self.design.rule.cap,
+            "max_units": self.design.rule.tags.max_units,
             "open_patches": states.count("open"),
             "patches": {
                 state: states.count(state) for state in ("finished", "abandoned", "unfinished")
             },
             "next_patch": None if following is None else self.frame.ids([following])[0],
-            "missing": {name: self.frame.ids(units) for name, units in progress.gaps.items()},
+            "missing": missing,
             "tasks": {task: tasks.count(task) for task in ("count", "presence", "rank")},
             "effort": {
                 "count": len(numbers[VALUE]),
@@ -114,10 +181,17 @@ class Survey:
         }
 
     def finish(self, *, undo: bool = False) -> None:
-        """End the survey now, to estimate from what was counted; or, with `undo`, go on with it.
+        """End the survey now, to estimate from what was counted.
 
-        Initial units that were never reached are treated as lost. Nothing is deleted.
+        Initial units that were never reached are treated as lost, never as 0. Nothing is deleted.
 
+        Parameters
+        ----------
+        undo
+            Open an ended survey again, to go on with it.
+
+        Examples
+        --------
         >>> import geoacs
         >>> design = geoacs.Design(geoacs.SimpleRandom())
         >>> survey = design.plan(geoacs.read_frame([[0] * 9]), initial_units=[2, 7])
@@ -127,7 +201,7 @@ class Survey:
         True
         """
         if undo or self.complete:
-            self.amend(ended=self.terms.ended and not undo)
+            self.amend(ended=self.metadata.ended and not undo)
         elif not replace(self.progress, ended=True).anything_counted:
             raise InputError(
                 "No initial unit has been counted, so there is nothing to estimate from. "
@@ -139,102 +213,195 @@ class Survey:
     def extend(
         self, n: int | None = None, *, m: int | None = None, max_units: int | None = None
     ) -> None:
-        """Draw `n` more initial units, or `m` more strips, starts or PSUs. Every count is kept.
+        """Draw more initial units. Every count is kept.
 
-        `max_units` raises the survey's cap, to make room for them.
+        Parameters
+        ----------
+        n
+            How many more units to draw.
+        m
+            Or how many more strips, starts or PSUs.
+        max_units
+            A higher cap for the survey, to make room for them.
 
+        Examples
+        --------
         >>> import geoacs
         >>> survey = geoacs.Design(geoacs.SimpleRandom(3)).plan(geoacs.read_frame([[0] * 9]))
         >>> survey.extend(2)
         >>> survey.initial_size
         5
         """
-        frame, initial, rule = self.frame, self.design.initial, self.design.rule
-        if self.terms.ended:
+        frame = self.frame
+        if self.metadata.ended:
             raise InputError("This survey was ended. Open it again first, with finish --undo.")
         if (n is None) == (m is None):
             raise InputError("Give --n for more initial units, or --m for more strips or PSUs.")
-        n, m = (
-            0 if more is None else require_count(more, name) for name, more in (("n", n), ("m", m))
-        )
-        if not initial.repeats and n > (left := frame.size - self.initial_size):
+        n = 0 if n is None else require_count(n, "n")
+        m = 0 if m is None else require_count(m, "m")
+        left = frame.size - self.initial_size
+        if n > left and not self.design.initial.tags.repeats:
             raise InputError(f"--n is {n:,}, but only {left:,} units are left to draw. Lower --n.")
-        rng = np.random.default_rng([self.seed, 3, len(self.terms.extensions)])
-        initial, draw = initial.extended(frame, self.draw, rng, n, m)
-        added = len(draw.units if draw.sets is None else draw.sets) - self.initial_size
+
+        rng = np.random.default_rng([self.seed, 3, len(self.metadata.extensions)])
+        initial, draw = self.design.initial.extended(frame, self.draw, rng, n, m)
+        added = _size_of(draw) - self.initial_size
         if not added:
             raise InputError("Its PSUs are sampled whole already. Give --m for more PSUs.")
-        if max_units is not None:
-            if not rule.cap or require_count(max_units, "max-units") < rule.cap:
-                raise InputError(
-                    "--max-units can only raise a cap that the survey was planned with."
-                )
-            rule = replace(rule, max_units=max_units)  # type: ignore[type-var]
-        if rule.cap and (needed := self.final_size + added) > rule.cap:
-            raise InputError(
-                f"{self.final_size:,} units are called for already, so {added:,} more would pass "
-                f"the cap of {rule.cap:,}. Add --max-units with {needed:,} or more."
-            )
+        rule = make_room(self.design.rule, self.final_size, added, max_units)
         rule.check(frame, initial)
+
         counts = self.records.numbers[VALUE].values()
-        extension = Extension(added, bool(counts) and not any(counts))
+        extension = Extension(added, bool(counts) and not any(counts), after_counts=bool(counts))
         self.design = replace(self.design, initial=initial, rule=rule)
         self.draw = rule.prepare(frame, initial, draw, rng)
-        self.amend(extensions=(*self.terms.extensions, extension))
+        self.amend(extensions=(*self.metadata.extensions, extension))
         if self.population is not None:
             self.answer_from(self.population)
 
-    def amend(self, **terms: Any) -> None:
-        """Change some of its `Terms`."""
-        self.terms = replace(self.terms, **terms)
+    def amend(self, **metadata: Any) -> None:
+        """Change what is said of the survey. Its counts stay as they are.
+
+        Parameters
+        ----------
+        subject : str
+            What is counted, such as "nests".
+        measure : str or dict
+            That the variables are measurements in this unit, or a unit for each that is.
+        detection, detection_se : float
+            The chance of seeing each individual, and its standard error. 1 takes it away.
+        detection_from : str
+            In their place, the variable that holds a fuller count of some units.
+
+        Examples
+        --------
+        >>> import geoacs
+        >>> design = geoacs.Design(geoacs.SimpleRandom(2), geoacs.NoGrowth())
+        >>> survey = design.run(geoacs.read_population([[7, 9]]))
+        >>> survey.amend(subject="lead", measure="mg/kg")
+        >>> survey.answer().headline
+        'Mean lead 8 mg/kg, with every unit measured'
+        """
+        if "measure" in metadata:
+            units = units_by_name(metadata.pop("measure") or {})
+            metadata["measures"] = tuple(Measure(name, unit) for name, unit in units.items())
+            self._refuse_unknown_measures(units, metadata.get("subject", self.metadata.subject))
+        if metadata.get("detection_from"):
+            self.variable(metadata["detection_from"])
+            metadata = {"detection": None, "detection_se": 0.0} | metadata
+        elif "detection" in metadata:
+            metadata = {"detection_from": None} | metadata
+        self.metadata = replace(self.metadata, **metadata)
         self.keep(self.records.copy())
         self.records.queued |= self.progress.growth.waves
 
-    estimate = estimates.estimate
-    answer = answer.answer
-
     def to_geodataframe(self) -> gpd.GeoDataFrame:
-        """The sampled and pending units, as in the ``units`` layer of a survey file."""
+        """Give the sampled and pending units as a layer.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row for each unit, as in the ``units`` layer of a survey file.
+
+        Examples
+        --------
+        >>> import geoacs
+        >>> design = geoacs.Design(geoacs.SimpleRandom())
+        >>> survey = design.run(geoacs.read_population([[4, 0, 0]]), initial_units=[1])
+        >>> survey.to_geodataframe()["role"].tolist()
+        ['initial', 'edge']
+        """
         return layers.units_layer(self.progress)
 
     def take(
-        self, entries: Iterable[Entry], *, overwrite: bool, source: str, faults: Sequence[str] = ()
+        self,
+        entries: Iterable[Observation],
+        *,
+        overwrite: bool,
+        source: str,
+        faults: Sequence[Any] = (),
     ) -> None:
+        """Record all of these observations, or none."""
         before = self.progress
         self.keep(recorded(before, entries, overwrite=overwrite, source=source, faults=faults))
 
     def keep(self, records: Records) -> None:
-        initial, rule = self.design.initial, self.design.rule
+        """Make these the survey's records, and work out afresh where it stands."""
         self.records = records
         self.progress = Progress(
-            self.frame, initial, rule, self.draw, records, self.presence_checks, self.terms.ended
+            self.frame,
+            self.design.initial,
+            self.design.rule,
+            self.draw,
+            records,
+            self.presence_checks,
+            self.metadata.ended,
         )
 
     def answer_from(self, population: Population) -> None:
-        """Do a crew's work: rank, count what the rule asks for, and check presence."""
-        self.population, numbers = population, self.records.numbers
-        if self.progress.to_rank and (sets := self.draw.sets) is not None:
+        """Do a crew's work on a known population: rank, count what the rule asks for, and check."""
+        self.population = population
+        rule = self.design.rule
+        numbers = self.records.numbers
+        sets = self.draw.sets
+        if self.progress.to_rank and sets is not None:
             keys = population.look_up(sets.ravel()).reshape(sets.shape)
             ranks = keys.argsort(axis=1, kind="stable").argsort(axis=1) + 1.0
             numbers[RANK].update(zip(sets.ravel().tolist(), ranks.ravel().tolist(), strict=True))
             self.keep(self.records)
 
-        def driving(units: list[int]) -> list[float]:
-            names = None, *(self.design.rule.trigger or ())
-            columns = (population.look_up(np.array(units), name).tolist() for name in names)
-            return [Counts.of(value, others) for value, *others in zip(*columns, strict=True)]
+        def rule_values(units: list[int]) -> list[float]:
+            columns = [
+                known_values(population, np.array(units), name).tolist()
+                for name in (None, *rule.triggers)
+            ]
+            rows = zip(*columns, strict=True)
+            return [with_triggers(value, rule.triggers, others) for value, *others in rows]
 
         def count(units: list[int]) -> Mapping[int, float]:
+            listed = np.array(units)
             for name in (None, *population.variables):
-                found = population.look_up(np.array(units), name).tolist()
-                numbers[name or VALUE].update(zip(units, found, strict=True))
-            return dict(zip(units, driving(units), strict=True)) if rule.trigger else numbers[VALUE]
+                values = population.look_up(listed, name).tolist()
+                numbers[name or VALUE].update(zip(units, values, strict=True))
+                nondetects = listed[population.is_nondetect(listed, name)].tolist()
+                if nondetects:
+                    self.records.nondetects.setdefault(name or VALUE, set()).update(nondetects)
+            return dict(zip(units, rule_values(units), strict=True))
 
-        rule = self.design.rule
         growth = rule.grow(self.frame, self.design.initial, self.progress.draw, count)
         self.records.queued.update(growth.waves)
         self.keep(self.records)
-        if checks := self.progress.checks:
-            present = self.progress.presence(driving(checks))
+        checks = self.progress.checks
+        if checks:
+            present = self.progress.presence(rule_values(checks))
             numbers[PRESENT].update(zip(checks, present, strict=True))
             self.keep(self.records)
+
+    def _refuse_unknown_measures(self, units: Mapping[str, str], subject: str | None) -> None:
+        known = [name for name in (subject, VALUE, *self.records.variables) if name]
+        folded = {EVERY_NAME, *(name.casefold() for name in known)}
+        for name in units:
+            if name.casefold() not in folded:
+                raise InputError(
+                    f"--measure names {name!r}, which the survey does not record. "
+                    f"{suggestion(name, known)} Or add it to --variables."
+                )
+
+    def estimate(self, *args: Any, **keywords: Any) -> Any:  # FORWARD
+        return __import__("geoacs.survey.estimates", fromlist=["_"]).estimate(
+            self, *args, **keywords
+        )
+
+    def answer(self, *args: Any, **keywords: Any) -> Any:  # FORWARD
+        return __import__("geoacs.survey.answer", fromlist=["_"]).answer(self, *args, **keywords)
+
+
+def known_values(population: Population, units: Ints, variable: str | None = None) -> Floats:
+    """A population's values as rules and estimators take them: a non-detect at half its limit."""
+    values = population.look_up(units, variable)
+    return np.where(population.is_nondetect(units, variable), values / 2, values)
+
+
+def _size_of(draw: Draw) -> int:
+    """The number of initial draws. A set that has yet to be ranked counts as one."""
+    return len(draw.units if draw.sets is None else draw.sets)

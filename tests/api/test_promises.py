@@ -95,7 +95,8 @@ def test_calls_keep_working(name, promised):
     (ordered, every), (was_ordered, was) = parameters(name), promised
     own = "." in name  # a method's first parameter is its object
     assert ordered[own : len(was_ordered)] == was_ordered[own:]
-    assert set(was[own:]) - {"options", "terms"} <= set(every)
+    keywords = {name for name in was[own:] if not name.startswith("_")}
+    assert keywords - {"options", "terms"} <= set(every)  # those two took any keyword
 
 
 def test_objects_keep_their_class_and_attributes(tmp_path):

@@ -63,12 +63,12 @@ def test_the_chance_of_missing_every_set(flags):
     frame, initial, draws = all_draws(flags)
     sets = np.array(list(itertools.product([0.0, 1.0], repeat=frame.size))[1:])
     missed = sum(p * (sets[:, draw.units].sum(axis=1) == 0) for draw, p in draws)
-    if initial.exact_probabilities:
-        prints = sparse.csr_array(sets) @ initial.footprints(frame, np.arange(frame.size))
+    if initial.tags.exact_probabilities:
+        prints = sparse.csr_array(sets) @ initial.formulas(frame).footprints(np.arange(frame.size))
         assert np.exp(initial.log_miss(frame, prints)) == pytest.approx(missed, abs=1e-12)
     for alpha in (0.049, 0.31):
         largest = sets.sum(axis=1)[missed > alpha].max(initial=0)
-        bound = initial.most_missed(frame, alpha)
+        bound = initial.formulas(frame).most_missed(alpha)
         assert bound >= largest if initial.name in ("two-stage", "ranked-set") else bound == largest
 
 
@@ -100,7 +100,7 @@ def test_probabilities_keep_their_digits(size, n, a, b):
 def test_two_stage_probabilities_keep_their_digits():
     cells = Cells((1000, 10**6), (1, 0, 0, 0, -1, 0))
     frame, design = Frame(cells, psu=cells.blocks(1, 10**6)), geoacs.TwoStage(m=10, n=10)
-    inclusion = Inclusion(design, frame, design.footprints(frame, np.array([0, 10**6])))
+    inclusion = Inclusion(design, frame, design.formulas(frame).footprints(np.array([0, 10**6])))
     pi, joint = Fraction(1, 10**7), Fraction(10 * 9, 1000 * 999) / 10**10
     assert inclusion.pi == pytest.approx([1e-7, 1e-7], rel=1e-12, abs=0)
     assert inclusion.pair[0, 1] == pytest.approx(float((joint - pi**2) / joint / pi**2), rel=1e-6)
@@ -121,8 +121,8 @@ def test_the_short_way_for_sets_in_different_psus_agrees_with_the_long(m):
     sets = sparse.csr_array(
         (np.ones(frame.size), (np.unique(which, return_inverse=True)[1], np.arange(frame.size)))
     )
-    inclusion = Inclusion(design, frame, sets @ design.footprints(frame, np.arange(frame.size)))
+    inclusion = Inclusion(design, frame, sets @ design.formulas(frame).footprints(np.arange(frame.size)))
     a, b = np.triu_indices(len(inclusion.pi), 1)
-    assert 0.3 < np.isfinite(design.quick_covariance(frame, inclusion.kinds)(a, b)).mean() < 1
+    assert 0.3 < np.isfinite(design.formulas(frame).quick_covariance(inclusion.kinds)(a, b)).mean() < 1
     long = inclusion.covariance(a, b, inclusion.kinds[a] + inclusion.kinds[b])
     np.testing.assert_allclose(inclusion.covariance(a, b), long, rtol=1e-9, atol=1e-15)

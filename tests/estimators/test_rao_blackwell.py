@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from support import setting
 
 import geoacs
-from geoacs.estimators import Catalogue, Estimators, Sample, compatible
+from geoacs.estimators import Catalogue, Evaluation, Sample, compatible
 from geoacs.estimators.compositions import Compositions
-from geoacs.estimators.evaluate import BASES
+from geoacs.estimators import ESTIMATORS
 from geoacs.estimators.rao_blackwell import conditional
 
 GRID = [[5, 4, 9, 0, 9], [34, 9, 60, 39, 1], [0, 0, 6, 1, 0], [0, 0, None, 1, 7]]
@@ -38,9 +38,9 @@ def test_closed_form_equals_the_mean_over_listed_samples(values, n, seed):
     population, design = setting(np.reshape(values, (2, 6)).tolist(), n=n, condition=">=5")
     sample = sample_of(population, design, seed)
     others = compatible.listed(sample)
-    estimators = Estimators(sample, Catalogue(design.initial, design.rule))
+    estimators = Evaluation(sample, Catalogue(design.initial, design.rule))
     for base in ("initial", "hh", "ht"):
-        each = [BASES[base](other).moments(sample.y) for other in others.samples]
+        each = [ESTIMATORS[base].function(other).moments(sample.y) for other in others.samples]
         expected = conditional(each, others.weights)
         np.testing.assert_allclose(estimators.moments(f"{base}_rb")[:2], expected[:2], atol=1e-9)
 

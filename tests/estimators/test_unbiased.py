@@ -6,7 +6,7 @@ from checks import check_unbiased
 from enumeration import catalogue_of, every_case
 from support import RULES, setting, tiny_setting, valid_pairs
 
-from geoacs.estimators import Estimators
+from geoacs.estimators import Evaluation
 
 
 @pytest.mark.parametrize("rule", ["cluster", "steps", "rectangular"])
@@ -37,10 +37,10 @@ def test_one_survey_finds_the_same_compatible_samples_as_grouping_all(initial, r
     grids = [[7, 30, 1, 0], [4, None, 2.5, 5]], [[2, 9, 2, 1], [7, 1, 2, 8]]
     population, design = tiny_setting(initial, rule, grids)
     catalogue = catalogue_of(population, design)
-    names = [name for name in catalogue.names if name.endswith("rb")] * (not design.rule.cap)
+    names = [name for name in catalogue.names if name.endswith("rb")] * (not design.rule.tags.max_units)
     cases = list(every_case(population, design, names))
     for case in cases[:: len(cases) // 3]:
-        alone = Estimators(case.sample, catalogue, population.frame.aux.mean())
+        alone = Evaluation(case.sample, catalogue, population.frame.aux.mean())
         for name in names:
             np.testing.assert_allclose(
                 alone.moments(name)[:2], case.estimates[name][:2], rtol=1e-8, atol=1e-9

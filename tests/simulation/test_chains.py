@@ -10,7 +10,7 @@ from geoacs.simulation.replicates import Experiment
 
 GRIDS = [[7, 30, 1, 0], [4, None, 2.5, 5]], [[2, 9, 2, 1], [7, 1, 2, 8]]
 PAIRS = [
-    (i, rule) for i, rule in valid_pairs() if INITIAL_DESIGNS[i]().takes_a_cap and "cap" not in rule
+    (i, rule) for i, rule in valid_pairs() if INITIAL_DESIGNS[i]().tags.exchangeable and "cap" not in rule
 ]
 
 

@@ -74,7 +74,7 @@ def test_monte_carlo_errors_are_the_spread_over_seeds():
 )
 def test_the_rival_at_twice_the_scale_is_the_doubled_design(options, doubled):
     population, design = setting(GRID, AUX, **{"psu": "1x3", "rule": "none", **options})
-    rival = design.initial.conventional(population.frame, population.values)
+    rival = design.initial.formulas(population.frame).conventional(population.values)
     larger = replace(design, initial=replace(design.initial, **doubled))
     exact = geoacs.simulate(population, larger, exact=True, estimators="initial")
     assert rival.variance(2) == pytest.approx(exact.estimators.loc["initial", "mse"])

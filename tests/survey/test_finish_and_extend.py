@@ -106,7 +106,7 @@ def test_an_extension_keeps_every_count_in_the_sample(initial, rule):
     while survey.pending:
         count(survey, survey.pending)
     before, size = set(survey.progress.units), survey.initial_size
-    more = {"m": 1} if survey.design.initial.size_option == "m" else {"n": 3}
+    more = {"m": 1} if survey.design.initial.tags.size_option == "m" else {"n": 3}
     survey.extend(**more, max_units=30 if "cap" in rule else None)
     assert survey.initial_size == size + 3 or "m" in more
     while survey.pending:

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 from scipy import sparse
 
 from geoacs._arrays import Bools, Floats, Ints
-from geoacs.estimators import ratio
-from geoacs.estimators.catalogue import NAMES
+from geoacs.estimators import EstimatorName, ratio
 from geoacs.initial import Draws, Moments
 from geoacs.simulation.batches.setting import Setting
 
@@ -65,11 +64,11 @@ class Batch(ABC):
         """An estimator that is no ratio."""
 
     @abstractmethod
-    def linear_parts(self, base: str, variable: Variable) -> Floats:
-        """Each slot's part in it, as in `Linear.parts`."""
+    def linear_contributions(self, base: str, variable: Variable) -> Floats:
+        """Each slot's part in it, as in `Linear.contributions`."""
 
     def moments(self, name: str) -> Moments:
-        base, form, is_ratio = NAMES[name]
+        base, form, is_ratio = EstimatorName.parse(name)
         of_y = self.once(base, form, Y)
         if not is_ratio:
             return of_y
@@ -77,14 +76,14 @@ class Batch(ABC):
         residuals = self.linear(base, form, Variable(slope=ratio.slope(of_y, of_x)))
         return residuals._replace(mean=ratio.scaled(of_y, of_x, self.setting.aux_mean))
 
-    def parts(self, name: str) -> Floats:
-        """As `Estimators.parts`."""
-        base, _, is_ratio = NAMES[name]
+    def contributions(self, name: str) -> Floats:
+        """As `Evaluation.contributions`."""
+        base, _, is_ratio = EstimatorName.parse(name)
         slope = ratio.slope(self.once(base, "", Y), self.once(base, "", X)) if is_ratio else None
-        return self.linear_parts(base, Variable(slope=slope))
+        return self.linear_contributions(base, Variable(slope=slope))
 
     def gain(self, base: str) -> Floats:
-        """As `Estimators.gain`."""
+        """As `Evaluation.gain`."""
         return ratio.gain(self.once(base, "", X), self.setting.aux_mean)
 
     def once(self, base: str, form: str, variable: Variable) -> Moments:

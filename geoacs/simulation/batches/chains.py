@@ -11,8 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from geoacs._arrays import Floats, Ints
-from geoacs.estimators import compatible, ratio
-from geoacs.estimators.catalogue import NAMES, Name
+from geoacs.estimators import EstimatorName, compatible, ratio
 from geoacs.estimators.rao_blackwell import conditional_moments
 from geoacs.incidence import rows_of
 from geoacs.initial import EMPTY, Draws, Moments
@@ -30,9 +29,11 @@ class Chained:
         self._model, self._setting, self._draws, self._rng = model, model.setting, draws, rng
 
     def moments(self, name: str) -> Moments:
-        base, form, is_ratio = NAMES[name]
+        base, form, is_ratio = EstimatorName.parse(name)
         if form == "fullrb":
-            return _mean([batch.moments(str(Name(base, "", True))) for batch in self._batches])
+            return _mean(
+                [batch.moments(str(EstimatorName(base, "", True))) for batch in self._batches]
+            )
         of_y = _mean([batch.once(base, "", Y) for batch in self._batches])
         if not is_ratio:
             return of_y
@@ -57,17 +58,23 @@ class Chained:
         pools = _Pools(Looped(setting, self._draws))
         rows = np.arange(len(self._draws) * _CHAINS)
         state = np.repeat(pools.start, _CHAINS, axis=0)  # an entry of the pool in each slot
-        movable = np.full(state.shape, True) if design.repeats else ~pools.required[state]
+        movable = np.full(state.shape, True) if design.tags.repeats else ~pools.required[state]
         places, counts = np.argsort(~movable, axis=1, kind="stable"), movable.sum(axis=1)
-        weight = 1 / design.weights(setting.frame, pools.unit) if design.by_size else None
+        weight = (
+            1 / design.formulas(setting.frame).weights(pools.unit) if design.tags.by_size else None
+        )
         # The spacing depends on the final samples alone, or the chains would not be stationary.
         loose = state.shape[1] - np.bincount(pools.sample, pools.required).mean()
         spacing = math.ceil(
-            state.shape[1] + _MOST_SPACING if design.repeats else min(2 * loose + 2, _MOST_SPACING)
+            state.shape[1] + _MOST_SPACING
+            if design.tags.repeats
+            else min(2 * loose + 2, _MOST_SPACING)
         )
 
         def slots(entries: Ints) -> Ints:
-            return np.sort(pools.unit[entries], axis=1) if design.repeats else pools.unit[entries]
+            return (
+                np.sort(pools.unit[entries], axis=1) if design.tags.repeats else pools.unit[entries]
+            )
 
         wanted, found = self._model.signature(slots(state)), []
         walk, astray = state.copy(), np.zeros(len(rows), bool)
@@ -76,7 +83,7 @@ class Chained:
             old = walk[rows, place]
             low, high = pools.choices[rng.integers(2, size=len(rows)), :, old].T
             new = low + (rng.random(len(rows)) * (high - low)).astype(np.int64)
-            if design.repeats:
+            if design.tags.repeats:
                 moves = (new != old) & ((walk == old[:, None]).sum(axis=1) > pools.required[old])
             else:
                 moves = (walk != new[:, None]).all(axis=1) & (counts > 0)
@@ -109,12 +116,15 @@ class _Pools:
             [np.isin(one.units, compatible.pool_of(one).required) for one in each]
         )
         group = np.concatenate(
-            [np.where(one.hits, one.networks * setting.rule.follows_networks, -1) for one in each]
+            [
+                np.where(one.hits, one.networks * setting.rule.tags.follows_networks, -1)
+                for one in each
+            ]
         )
-        zone = (design.simple_stages(frame).zones if design.simple_in_zones else frame.whole).of(
-            unit
-        )
-        keys = np.array([group, required & (not design.repeats), zone, sample])
+        zone = (
+            design.formulas(frame).stages.zones if design.tags.simple_in_zones else frame.whole
+        ).of(unit)
+        keys = np.array([group, required & (not design.tags.repeats), zone, sample])
         order = np.lexsort(keys)
         self.choices = np.zeros((2, 2, len(unit) + 1), np.int64)
         for k, shared in enumerate((keys[1:, order], keys[:, order])):

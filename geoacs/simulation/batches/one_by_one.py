@@ -9,13 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from geoacs._arrays import Floats
-from geoacs.estimators import Estimators, Sample
-from geoacs.estimators.evaluate import BASES
-from geoacs.estimators.intervals import counted_floor
+from geoacs._arrays import Bools, Floats
+from geoacs.estimators import ESTIMATORS, Evaluation, Sample
 from geoacs.incidence import incidence, rows_of
 from geoacs.initial import Draw, Draws, Moments
-from geoacs.rules.condition import Counts
+from geoacs.intervals import counted_floor
+from geoacs.rules.condition import Triggered
 from geoacs.simulation.batches.base import Batch, Effort, Variable
 from geoacs.simulation.batches.setting import Setting
 
@@ -23,11 +22,13 @@ from geoacs.simulation.batches.setting import Setting
 class ByUnit(Mapping[int, float]):
     """An array as the mapping in which a rule looks values up."""
 
-    def __init__(self, values: Floats, *triggers: Floats) -> None:
-        self._values, self._triggers = values, triggers
+    def __init__(self, values: Floats, hits: Bools | None = None) -> None:
+        self._values = values
+        self._hits = hits
 
     def __getitem__(self, unit: int) -> float:
-        return Counts.of(float(self._values[unit]), [other[unit] for other in self._triggers])
+        value = float(self._values[unit])
+        return Triggered(value) if self._hits is not None and self._hits[unit] else value
 
     def __iter__(self) -> Iterator[int]:
         return iter(range(len(self._values)))
@@ -36,9 +37,14 @@ class ByUnit(Mapping[int, float]):
         return len(self._values)
 
 
+def rule_values(setting: Setting) -> ByUnit:
+    """The population's values as its rule sees them."""
+    return ByUnit(setting.y, setting.hits if setting.triggers else None)
+
+
 def sample_of(setting: Setting, draw: Draw) -> Sample:
     frame, initial, rule, y, x = setting.frame, setting.initial, setting.rule, setting.y, setting.x
-    growth = rule.grow(frame, initial, draw, lambda _: ByUnit(y, *setting.triggers))
+    growth = rule.grow(frame, initial, draw, lambda _: rule_values(setting))
     units = np.array(sorted(growth.waves))
     aux, present = None if x is None else x[units], ByUnit(setting.hits)
     return Sample(frame, initial, rule, draw, growth, units, y[units], aux, present)
@@ -66,34 +72,41 @@ class Looped(Batch):
     def moments(self, name: str) -> Moments:
         return _stacked(each.moments(name) for each in self._estimators)
 
-    def parts(self, name: str) -> Floats:
-        return np.array([each.parts(name) for each in self._estimators])
+    def contributions(self, name: str) -> Floats:
+        return np.array([each.contributions(name) for each in self._estimators])
 
     def linear(self, base: str, form: str, variable: Variable) -> Moments:
-        return _stacked(BASES[base](s).moments(values) for s, values in self._values(variable))
+        return _stacked(
+            ESTIMATORS[base].function(s).moments(values) for s, values in self._values(variable)
+        )
 
-    def linear_parts(self, base: str, variable: Variable) -> Floats:
-        return np.array([BASES[base](s).parts(values) for s, values in self._values(variable)])
+    def linear_contributions(self, base: str, variable: Variable) -> Floats:
+        return np.array(
+            [
+                ESTIMATORS[base].function(s).contributions(values)
+                for s, values in self._values(variable)
+            ]
+        )
 
     def _values(self, variable: Variable) -> Iterator[tuple[Sample, Floats]]:
         for row, sample in enumerate(self.samples):
             yield sample, variable.of(self.setting.values, sample.units, row)
 
     @cached_property
-    def _estimators(self) -> list[Estimators]:
+    def _estimators(self) -> list[Evaluation]:
         catalogue, aux_mean = self.setting.catalogue, self.setting.aux_mean
         numbered = enumerate(self.samples, self._seed)
-        return [Estimators(sample, catalogue, aux_mean, seed) for seed, sample in numbered]
+        return [Evaluation(sample, catalogue, aux_mean, seed) for seed, sample in numbered]
 
 
 def _effort(sample: Sample) -> tuple[int, int, int, int, int, float, bool]:
     frame, later = sample.frame, np.ones(len(sample.units), bool)
-    later[sample.seeds] = False
-    edge = int((later & ~sample.hits).sum()) if sample.rule.follows_networks else 0
+    later[sample.initial_places] = False
+    edge = int((later & ~sample.hits).sum()) if sample.rule.tags.follows_networks else 0
     psus = len(np.unique(frame.psu.of(sample.units))) if frame.psu else 0
     floor = counted_floor(sample.y, frame.size)[0]
     checks = 0
-    if sample.rule.checks_presence:
+    if sample.rule.tags.checks_presence:
         around = sample.rule.neighbourhood(frame).around(sample.units[sample.nonzero].tolist())
         checks = len(around - sample.growth.waves.keys())
     roles = int((~later).sum()), int(later.sum()) - edge, edge

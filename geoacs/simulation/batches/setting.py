@@ -8,11 +8,16 @@ import numpy as np
 from numpy.random import Generator
 
 from geoacs._arrays import Bools, Floats
+from geoacs.declaration import EVERY_NAME, units_by_name
 from geoacs.estimators import Catalogue
 from geoacs.frames import Frame, Population
-from geoacs.initial import Draw, Draws, InitialDesign
+from geoacs.initial import Draw, Draws, Formulas, InitialDesign
 from geoacs.rules import Rule
+from geoacs.rules.outcomes import RuleOutcomes
 from geoacs.survey import Design
+from geoacs.survey.design import ratio_aux
+from geoacs.survey.records import VALUE
+from geoacs.survey.survey import known_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,20 +32,33 @@ class Setting:
     rule: Rule
     values: Floats
     triggers: tuple[Floats, ...] = ()
+    is_measurement: bool = False
 
     @classmethod
     def of(cls, population: Population, design: Design) -> "Setting":
         frame = population.frame
         design.check(frame)
         design.check_variables(population)
-        y = population.look_up(frame.every_unit("a simulation"))
-        values = padded(np.array([y] if frame.aux is None else [y, frame.aux]))
-        if design.initial.ranks and frame.aux is None:
+        units = frame.every_unit("a simulation")
+        y = known_values(population, units)
+        x = ratio_aux(frame, design.initial)
+        values = padded(np.array([y] if x is None else [y, x]))
+        if design.initial.tags.ranks and frame.aux is None:
             frame = replace(frame, aux=y)  # perfect ranking
-        triggers = (
-            population.look_up(np.arange(frame.size), name) for name in design.rule.trigger or ()
-        )
-        return cls(frame, design.initial, design.rule, values, tuple(triggers))
+        triggers = tuple(known_values(population, units, name) for name in design.rule.triggers)
+        measured = units_by_name(population.measure or {}).keys()
+        is_measurement = not measured.isdisjoint([EVERY_NAME, VALUE, population.name])
+        return cls(frame, design.initial, design.rule, values, triggers, is_measurement)
+
+    @cached_property
+    def formulas(self) -> Formulas:
+        """The initial design's formulas."""
+        return self.initial.formulas(self.frame)
+
+    @cached_property
+    def outcomes(self) -> RuleOutcomes:
+        """What the rule leaves to chance."""
+        return self.rule.outcomes(self.frame, self.initial)
 
     @property
     def y(self) -> Floats:
@@ -60,17 +78,17 @@ class Setting:
 
     @cached_property
     def catalogue(self) -> Catalogue:
-        return Catalogue(self.initial, self.rule, aux=self.x is not None)
+        return Catalogue(
+            self.initial, self.rule, aux=self.x is not None, measurement=self.is_measurement
+        )
 
     @cached_property
     def hits(self) -> Bools:
         """The units that meet the condition, if it is a fixed one."""
-        meets = self.rule.meets
-        return padded(
-            meets(np.array([self.y, *self.triggers])).any(axis=0)
-            if meets
-            else np.zeros(self.frame.size, bool)
-        )
+        hits = self.rule.meets(self.y) if self.rule.meets else np.zeros(self.frame.size, bool)
+        for meets, values in zip(self.rule.triggers.values(), self.triggers, strict=True):
+            hits |= meets(values)
+        return padded(hits)
 
     @cached_property
     def nonzero(self) -> Bools:
@@ -79,11 +97,11 @@ class Setting:
     @cached_property
     def example(self) -> Draw:
         """Any one draw, since they all have the same shape."""
-        return self.initial.start(self.frame, np.random.default_rng(0))
+        return self.initial.draws(self.frame, np.random.default_rng(0), 1).one(0)
 
     def draw(self, rng: Generator, batch: int) -> Draws:
         draws = self.initial.draws(self.frame, rng, batch)
-        return self.rule.prepare_batch(self.frame, self.initial, draws, self.hits, rng)
+        return self.outcomes.batch(draws, self.hits, rng)
 
 
 def padded(table: Floats, fill: int = 0) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoacs.estimators.catalogue import NAMES
+from geoacs.estimators import EstimatorName
 from geoacs.wording import number, percent
 
 
@@ -60,7 +60,7 @@ def sample_lines(samples: pd.DataFrame, names: Iterable[str]) -> str:
 
 def _adds_nothing(name: str, rows: Mapping[str, Mapping[str, float]]) -> bool:
     """Whether an `_edge` or `_rb` form gains nothing on its plain one."""
-    plain = str(NAMES[name]._replace(form=""))
+    plain = str(EstimatorName.parse(name)._replace(form=""))
     return plain != name and plain in rows and math.isclose(rows[name]["mse"], rows[plain]["mse"])
 
 

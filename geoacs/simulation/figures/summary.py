@@ -96,12 +96,12 @@ def summarise(
     size["edge_share"] = effort["edge"] / size["mean"]
     size["psus"] = effort["psus"] if frame.psu else math.nan
 
-    matching = setting.initial.conventional(frame, setting.y)
+    matching = setting.formulas.conventional(setting.y)
     rivals = {
         "efficiency": _Rival.at(matching, size["mean"], 1, 0),
         "cost_efficiency": _Rival.at(matching, cost["mean"], rates.initial, rates.psu),
         "srs_efficiency": _Rival.at(
-            SimpleRandom(1).conventional(frame, setting.y), size["mean"], 1, 0
+            SimpleRandom(1).formulas(frame).conventional(setting.y), size["mean"], 1, 0
         ),
     }
     rounding = (1e-12 * float(abs(setting.y).max())) ** 2
@@ -124,7 +124,7 @@ def summarise(
         "design": options.describe(Design(setting.initial, setting.rule)),
         "exact": exact,
         "replicates": tally.count,
-        "seed": None if exact and experiment.interval.method != "bootstrap" else experiment.seed,
+        "seed": None if exact and not experiment.interval.definition.resamples else experiment.seed,
         "interval": experiment.interval.method,
         "level": experiment.interval.level,
         "costs": rates.to_dict(),
@@ -205,7 +205,7 @@ def _exact_variance(experiment: Experiment, name: str) -> float:
     setting, model = experiment.setting, experiment.model
     tables = model.ordinary if model else {"initial": setting.values}
     if name in tables:
-        return setting.initial.conventional(setting.frame, tables[name][0, :-1]).variance()
+        return setting.formulas.conventional(tables[name][0, :-1]).variance()
     return model.ht_variance() if model and name == "ht" else math.nan
 
 
@@ -215,7 +215,7 @@ def _note(
     setting, notes = experiment.setting, []
     if bias := setting.catalogue.why_biased(name):
         notes.append(f"Biased: {bias}.")
-    if reason := setting.initial.why_no_variance(setting.frame):
+    if reason := setting.formulas.why_no_variance():
         notes.append(f"No variance can be estimated: {reason}.")
     elif math.isnan(row["width"]):
         notes.append("No sample found anything that varied, so none had an interval.")

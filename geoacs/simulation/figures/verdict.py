@@ -76,11 +76,11 @@ def rival_variances(
                 design.check(frame)
             except InputError:
                 break
-            first = design.conventional(frame, populations[0])
+            first = design.formulas(frame).conventional(populations[0])
             psus = rates.psu and rates.psu * first.psus(1)
             if rates.initial * first.size(1) + psus <= cost * (1 + 1e-9):
-                if not design.why_no_variance(frame):
-                    rest = (design.conventional(frame, y) for y in populations[1:])
+                if not design.formulas(frame).why_no_variance():
+                    rest = (design.formulas(frame).conventional(y) for y in populations[1:])
                     found[design.title] = np.array([each.variance() for each in (first, *rest)])
                 break
     return found

@@ -45,7 +45,7 @@ class Capped(Model):
         self.place_of = np.full(frame.size + 1, len(self.reachable))
         self.place_of[self.reachable] = np.arange(len(self.reachable))
         self.unlisted = abandoned
-        if abandoned.any() and abandoned.sum() * setting.rule.largest_network < _MOST_LISTED:
+        if abandoned.any() and abandoned.sum() * setting.rule.tags.largest_network < _MOST_LISTED:
             calls = calls + reached(setting, links, padded(abandoned))
             self.unlisted = np.zeros_like(abandoned)
         self.calls = grouped(self.source, calls)[:, self.reachable]
@@ -56,7 +56,7 @@ class Capped(Model):
         totals = np.array([np.bincount(piece, row) for row in values])
         self.means, self.z = (
             totals / self.sizes,
-            totals[:, piece] * design.shares(frame, every, piece),
+            totals[:, piece] * design.formulas(frame).shares(every, piece),
         )
         gaps = values - self.means[:, piece]
         self.covariances = (
@@ -69,7 +69,9 @@ class Capped(Model):
 
     def work(self, slots: int) -> float:
         return (
-            slots + min(self.setting.rule.cap or 0, len(self.reachable)) + len(self.reachable) / 8
+            slots
+            + min(self.setting.rule.tags.max_units or 0, len(self.reachable))
+            + len(self.reachable) / 8
         )
 
 
@@ -90,7 +92,7 @@ class _Growth:
         count = len(order)
         self._model = model
         self._width = len(model.reachable) + 1
-        self._cap = model.setting.rule.cap or 0
+        self._cap = model.setting.rule.tags.max_units or 0
         self._room = self._cap - initial_sizes
         self._counted = np.zeros(count * self._width, bool)
         self._counted[np.arange(count)[:, None] * self._width + model.place_of[order]] = True
@@ -164,7 +166,7 @@ class _Growth:
             row = row_of[sample]
             fits &= self._add_if_room(samples, row, cells)
             hits_found += np.bincount(row[is_hit[place]], minlength=len(samples))
-            goes_on = fits & (hits_found <= model.setting.rule.largest_network)
+            goes_on = fits & (hits_found <= model.setting.rule.tags.largest_network)
             front = is_hit[place] & goes_on[row]
             row = row[front]
             place = place[front]

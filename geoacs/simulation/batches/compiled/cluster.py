@@ -24,7 +24,7 @@ from geoacs.simulation.batches.setting import Setting, padded
 
 def partition(setting: Setting, links: sparse.csr_array) -> tuple[Ints, Bools, Ints]:
     """Each unit's network; the hits of abandoned patches; and networks of hits, from 0."""
-    hits, most = setting.hits[:-1], setting.rule.largest_network
+    hits, most = setting.hits[:-1], setting.rule.tags.largest_network
     network = label_networks(links, hits)
     if (large := np.bincount(network)[network] > most).any():
         network = label_networks(links, hits & ~large)
@@ -46,7 +46,7 @@ class WholeNetworks(Growing):
         super().__init__(setting, source, grouped(source, calls))
         self._network = network
         self._totals = np.array([np.bincount(network, row) for row in setting.values[:, :-1]])
-        shares = setting.initial.shares(frame, np.arange(frame.size), network)
+        shares = setting.formulas.shares(np.arange(frame.size), network)
         self.ordinary["hh"] = padded(self._totals[:, network] * shares)
 
     def batch(self, draws: Draws) -> Batch:

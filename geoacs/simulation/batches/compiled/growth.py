@@ -50,7 +50,7 @@ class Growing(Model):
         self.piece = padded(np.full(setting.frame.size, -1), -1)
         self.piece[covered] = kind
         self.pieces = sparse.csr_array(callers[covered[first]].T)
-        self.is_edge = ~setting.hits & setting.rule.follows_networks
+        self.is_edge = ~setting.hits & setting.rule.tags.follows_networks
         terms = np.ones(len(kind)), self.is_edge[covered], *unit_counts(self, setting.y[covered])
         self.piece_sums = np.column_stack([sums(kind, term, len(first)) for term in terms])
         self.notable = setting.nonzero | (self.piece >= 0)
@@ -60,7 +60,7 @@ class Growing(Model):
         return slots * (1 + self._reach / self.setting.frame.size)
 
     def signature(self, slots: Ints) -> Ints:
-        if self.setting.initial.repeats:
+        if self.setting.initial.tags.repeats:
             return super().signature(slots)
         # By pieces, which spares listing the units of large networks.
         batch = cast(GrowingBatch, self.of_slots(slots))

@@ -60,7 +60,7 @@ class Met:
         pairs = self._pairs(y) + self._overlap(y) if inclusion.has_variance else alone
         return inclusion.moments(total, alone, pairs)
 
-    def parts(self, variable: Variable, slots: int, size: int) -> Floats:
+    def contributions(self, variable: Variable, slots: int, size: int) -> Floats:
         """Each set's term, shared equally among the initial units that meet it."""
         slot, place = self.leads()
         terms = self.values(variable) / self.inclusion.pi[self.kind] / size
@@ -105,10 +105,10 @@ class NetworkBatch(CompiledBatch):
         met = self.met_by(base)
         return met.moments(variable) if met else super().linear(base, form, variable)
 
-    def linear_parts(self, base: str, variable: Variable) -> Floats:
+    def linear_contributions(self, base: str, variable: Variable) -> Floats:
         if met := self.met_by(base):
-            return met.parts(variable, self.draws.slots.shape[1], self.setting.frame.size)
-        return super().linear_parts(base, variable)
+            return met.contributions(variable, self.draws.slots.shape[1], self.setting.frame.size)
+        return super().linear_contributions(base, variable)
 
 
 def _pairs_within(groups: Ints) -> Iterator[tuple[Ints, Ints]]:
@@ -132,7 +132,7 @@ class FixedSets:
         self._setting, self._totals, self._sets = setting, totals, sets.astype(float)
         self._by_unit = model.footprints
         self._holding = sparse.csr_array(sets.T)
-        self.inclusion = Inclusion(setting.initial, setting.frame, self._sets @ self._by_unit)
+        self.inclusion = Inclusion(setting.formulas, self._sets @ self._by_unit)
         self._overlaps = None
         if overlapping and sets.shape[0]:
             self._overlaps = overlap_weights(self.inclusion, self._sets, self._by_unit)
@@ -152,7 +152,7 @@ class FixedSets:
     def variance(self) -> float:
         """Σ Σ y y' (π'' - π π') / (π π') / N², over every pair of sets in the population."""
         inclusion, y, kinds = self.inclusion, self._totals[0], len(self.inclusion.pi)
-        if not self._setting.initial.exact_probabilities or kinds > _TABLED_KINDS:
+        if not self._setting.initial.tags.exact_probabilities or kinds > _TABLED_KINDS:
             return math.nan
         if not kinds:
             return 0.0

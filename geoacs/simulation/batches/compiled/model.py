@@ -70,7 +70,7 @@ class Model(ABC):
     @cached_property
     def footprints(self) -> sparse.csr_array:
         frame = self.setting.frame
-        return self.setting.initial.footprints(frame, np.arange(frame.size))
+        return self.setting.formulas.footprints(np.arange(frame.size))
 
 
 class Seeds:
@@ -88,10 +88,10 @@ class CompiledBatch(Batch):
 
     def linear(self, base: str, form: str, variable: Variable) -> Moments:
         values = self.by_slot(base, variable)
-        return self.setting.initial.estimate(self.setting.frame, self.draws.slots, values)
+        return self.setting.formulas.estimate(self.draws.slots, values)
 
-    def linear_parts(self, base: str, variable: Variable) -> Floats:
-        weights = self.setting.initial.weights(self.setting.frame, self.draws.slots)
+    def linear_contributions(self, base: str, variable: Variable) -> Floats:
+        weights = self.setting.formulas.weights(self.draws.slots)
         return np.asarray(weights * self.by_slot(base, variable))
 
     def by_slot(self, base: str, variable: Variable) -> Floats:
@@ -101,7 +101,7 @@ class CompiledBatch(Batch):
     def distinct(self) -> Bools:
         """The slots that hold a unit which no earlier slot holds."""
         slots = self.draws.slots
-        if self.setting.initial.repeats:
+        if self.setting.initial.tags.repeats:
             return np.asarray(np.diff(slots, prepend=EMPTY) != 0)  # such draws are sorted
         return np.asarray(slots != EMPTY)
 

@@ -53,7 +53,7 @@ class Observed:
         owner = np.empty(self.count, np.int64)
         owner[self.network] = self.sample  # ascending: networks are numbered by their first node
         totals = np.array([sets @ row for row in setting.values[:, :-1]])
-        inclusion = Inclusion(setting.initial, setting.frame, sets @ model.footprints)
+        inclusion = Inclusion(setting.formulas, sets @ model.footprints)
 
         def leads() -> tuple[Ints, Ints]:
             node = self.node(seeds.sample, seeds.unit)

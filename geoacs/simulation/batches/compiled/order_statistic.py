@@ -83,7 +83,7 @@ class _Batch(NetworkBatch):
         Under a limit each start has its own. Otherwise those with one condition search together.
         """
         model, y, (seeds, group, least) = self.model, self.setting.y, self._starts
-        alone = self.setting.rule.certain_steps
+        alone = self.setting.rule.tags.certain_steps
         _, first, row = np.unique(
             seeds.slot if alone else group, return_index=True, return_inverse=True
         )
@@ -138,19 +138,17 @@ class _Batch(NetworkBatch):
         if base == "initial":
             return values
         starts, found = self._starts[0], self._observed
-        if base == "hh" and setting.rule.certain_steps:
+        if base == "hh" and setting.rule.tags.certain_steps:
             search, unit = entries(self._searches[2])
             totals = sums(
                 search, variable.of(setting.values, unit, starts.sample[search]), len(starts.slot)
             )
-            shares = setting.initial.shares(setting.frame, unit, search)[
-                unit == starts.unit[search]
-            ]
+            shares = setting.formulas.shares(unit, search)[unit == starts.unit[search]]
             np.put(values, starts.slot, totals * shares)
             return values
         node = found.node(starts.sample, starts.unit)
         if base == "hh":
-            shares = setting.initial.shares(setting.frame, found.unit, found.network)[node]
+            shares = setting.formulas.shares(found.unit, found.network)[node]
             np.put(values, starts.slot, self.met.values(variable)[found.network[node]] * shares)
         else:
             degrees = np.diff(self.model.links.indptr)[found.unit]

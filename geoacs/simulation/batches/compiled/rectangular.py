@@ -84,8 +84,8 @@ class _Batch(GrowingBatch):
         kept, shape = amounts > 0, (len(met.set), len(keys))
         sets = incidence(place[kept], column[kept], shape, amounts[kept])
         sets.sort_indices()
-        by_unit = setting.initial.footprints(setting.frame, unit)
-        inclusion = Inclusion(setting.initial, setting.frame, sets @ by_unit)
+        by_unit = setting.formulas.footprints(unit)
+        inclusion = Inclusion(setting.formulas, sets @ by_unit)
         return replace(
             met,
             set=np.arange(len(met.set)),
@@ -97,7 +97,7 @@ class _Batch(GrowingBatch):
 
     def _hit_rates(self, sample: Ints, unit: Ints) -> Floats:
         """The initial hit rate of each unit's zone; of the whole draw, if that was not drawn."""
-        zones, takes, m = stages = self.setting.initial.simple_stages(self.setting.frame)
+        zones, takes, m = stages = self.setting.formulas.stages
         slots, zone = self.draws.slots, zones.of(unit)
         drawn = stages.drawn(slots)
         found = sums(self.seeds.slot // stages.width, self.is_hit, drawn.size).reshape(drawn.shape)

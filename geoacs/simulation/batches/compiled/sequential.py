@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from geoacs._arrays import Floats, Ints
-from geoacs.estimators.murthy import from_classes
+from geoacs.estimators.murthy import Classes, from_classes
 from geoacs.incidence import entries, sums
 from geoacs.initial import Draws, Moments
 from geoacs.simulation.batches.base import Batch, Effort, Variable
@@ -19,7 +19,7 @@ class Additions(Model):
 
     def work(self, slots: int) -> float:
         return min(
-            slots * (1 + self.setting.rule.most_drawn * self.setting.hits.mean()),
+            slots * (1 + self.setting.outcomes.most_drawn * self.setting.hits.mean()),
             self.setting.frame.size,
         )
 
@@ -30,10 +30,10 @@ class Additions(Model):
     def signature(self, slots: Ints) -> Ints:
         # All additions of the right size are equally likely, so only their number matters.
         setting = self.setting
-        zones, takes, m = stages = setting.initial.simple_stages(setting.frame)
+        zones, takes, m = stages = setting.formulas.stages
         hits = setting.hits.take(slots).reshape(len(slots), m, -1).sum(axis=2)
         room = (zones.sizes - takes)[stages.drawn(slots)]
-        return np.asarray(np.minimum(hits * setting.rule.most_drawn, room).sum(axis=1))
+        return np.asarray(np.minimum(hits * setting.outcomes.most_drawn, room).sum(axis=1))
 
 
 class _Batch(CompiledBatch):
@@ -41,7 +41,7 @@ class _Batch(CompiledBatch):
 
     def __init__(self, model: Model, draws: Draws) -> None:
         super().__init__(model, draws)
-        zones, _, m = stages = model.setting.initial.simple_stages(model.setting.frame)
+        zones, _, m = stages = model.setting.formulas.stages
         self._drawn, self._slot = stages.drawn(draws.slots), np.flatnonzero(self.distinct)
         sample, unit = entries(draws.added)
         keys = self._drawn + np.arange(self.count)[:, None] * len(zones)
@@ -62,12 +62,12 @@ class _Batch(CompiledBatch):
     def linear(self, base: str, form: str, variable: Variable) -> Moments:
         if base != "murthy":
             return super().linear(base, form, variable)
-        design, sizes = self.setting.initial, self._sizes
+        sizes = self._sizes
         y, means = self._means(variable)
         spreads = sums(self._class, (y - means[self._class]) ** 2, len(sizes)) / (sizes - 1).clip(1)
         seeds = np.bincount(self._class[: len(self._slot)], minlength=len(sizes))
         classes = np.array([seeds, sizes, means, spreads]).reshape(4, 2, self.count, -1)
-        return from_classes(design, self.setting.frame, self._drawn, *classes)
+        return from_classes(self.setting.formulas, self._drawn, Classes(*classes))
 
     def by_slot(self, base: str, variable: Variable) -> Floats:
         if base != "murthy":

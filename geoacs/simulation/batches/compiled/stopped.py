@@ -27,13 +27,13 @@ class CutNetworks(Growing):
     """Row u of `own` is the part of its network that unit u reaches."""
 
     def __init__(self, setting: Setting) -> None:
-        frame, units = setting.frame, np.arange(setting.frame.size)
+        units = np.arange(setting.frame.size)
         self._links = links_from(setting, setting.hits)
         calls = reached(setting, self._links, setting.hits)
         super().__init__(setting, units, calls)
         self.own = only(calls, setting.hits) + diagonal(padded(~setting.hits[:-1]))
         owner, member = entries(self.own)
-        shares = setting.initial.shares(frame, member, owner)[owner == member]
+        shares = setting.formulas.shares(member, owner)[owner == member]
         self.ordinary["hh"] = padded((self.own @ setting.values[:, :-1].T).T * shares)
         self.ordinary["shared"] = shared_values(setting, self._links)
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from geoacs._arrays import Bools, Floats
 from geoacs.incidence import entries, incidence, sums
 from geoacs.rules import Cluster
-from geoacs.rules.limits import rises
+from geoacs.rules.limits import variance_rises
 from geoacs.simulation.batches.compiled.growth import diagonal
 from geoacs.simulation.batches.compiled.model import refuse_above
 from geoacs.simulation.batches.setting import Setting
@@ -37,11 +37,13 @@ def waves(
 
     yield seen
     for step in itertools.count(1):
-        going = (found <= rule.largest_network) & (np.diff(seen.indptr) <= (rule.cap or math.inf))
+        going = (found <= rule.tags.largest_network) & (
+            np.diff(seen.indptr) <= (rule.tags.max_units or math.inf)
+        )
         if rule.stop and step > 2:
-            going &= rises(before, now, level)
+            going &= variance_rises(before, now, level)
         if (
-            step > rule.most_steps
+            step > (rule.max_steps or math.inf)
             or not (front := front if going.all() else meeting(front, going)).nnz
         ):
             return

@@ -1,0 +1,255 @@
+"""What a client is paid an answer for: one row for each variable, and the chance of a find."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoacs._arrays import Floats
+from geoacs.errors import InputError
+from geoacs.incidence import rows_of
+from geoacs.intervals import Interval
+from geoacs.rules import Condition
+from geoacs.survey.analysis import Analysis, quoted
+from geoacs.survey.answer import Rounding, headline
+from geoacs.survey.areas import AreaUnit, density_unit, printed_unit, unit_areas
+from geoacs.survey.estimates import COLUMNS, estimate_row
+from geoacs.survey.metadata import Variable
+from geoacs.survey.records import INACCESSIBLE, VALUE
+from geoacs.survey.survey import Survey
+from geoacs.wording import Note, number, prose
+
+_ANY = Condition(">", 0.0)
+_OCCUPIED = [
+    *("occupied_units", "occupied_se", "occupied_lower", "occupied_upper"),
+    *("occupied_area", "occupied_area_lower", "occupied_area_upper"),
+]
+_COLUMNS = [
+    *("label", "unit", "estimator", "headline"),
+    *(name for name in COLUMNS if name not in ("recommended", "monte_carlo_error")),
+    *("upper_limit", "threshold", "below_threshold", "nondetects"),
+    *("nondetects_as_zero", "nondetects_at_limit", "occupied_if", *_OCCUPIED),
+]
+
+
+def summarise(
+    survey: Survey,
+    interval: Interval,
+    threshold: float | Mapping[str, float] | None = None,
+    only: str | None = None,
+) -> pd.DataFrame:
+    """The table that `geoacs.Survey.summary` describes, with each row's `Note` list as ``notes``.
+
+    `only` is the one variable that is wanted, and that a lone `threshold` is then for.
+    """
+    first = survey.variable(only or VALUE).name
+    thresholds = _thresholds_by_name(survey, threshold, first)
+    names = [first] if only else [variable.name for variable in survey.variables]
+    names = [name for name in names if name == first or name != survey.metadata.detection_from]
+    if not survey.progress.initial_is_done:
+        names = []
+    rows = []
+    if names:
+        main = Analysis(survey, first)
+        areas = unit_areas(survey.frame, main.progress.units)
+        for name in names:
+            analysis = main if name == first else main.of_variable(name)
+            try:
+                rows.append(_row(analysis, interval, thresholds.get(name), areas))
+            except InputError as error:
+                if name == first:
+                    raise
+                rows.append(_row_without_estimate(analysis, error))
+    return pd.DataFrame(rows, pd.Index(names, name="variable"), _COLUMNS)
+
+
+def _thresholds_by_name(
+    survey: Survey, given: float | Mapping[str, float] | None, first: str
+) -> dict[str, float]:
+    if given is None:
+        return {}
+    thresholds: dict[str, float] = {}
+    for name, threshold in (given if isinstance(given, Mapping) else {first: given}).items():
+        if not isinstance(threshold, Real) or not math.isfinite(threshold):
+            raise InputError(f"--threshold takes a number, not {threshold!r}.")
+        variable = survey.variable(name)
+        if not variable.is_measurement:
+            raise InputError(
+                f"--threshold is for the mean of a measurement, and {variable.label or 'the value'} "
+                "is a count. If it is measured, add --measure with its unit, such as --measure mg/kg."
+            )
+        thresholds[variable.name] = float(threshold)
+    return thresholds
+
+
+def _row(
+    analysis: Analysis, interval: Interval, threshold: float | None, areas: Floats
+) -> dict[str, object]:
+    variable = analysis.variable
+    estimator = quoted(analysis.survey, variable.name)
+    row = estimate_row(analysis, estimator, interval)
+    row |= {
+        "label": variable.label,
+        "unit": variable.unit,
+        "estimator": estimator,
+        "headline": headline(analysis, row, interval.level),
+    }
+    if variable.is_measurement:
+        limit = upper_limit(analysis, estimator, interval)
+        row |= {"upper_limit": limit, "nondetects": analysis.nondetects}
+        if analysis.nondetects:
+            low, high = analysis.nondetect_range(estimator)
+            row |= {"nondetects_as_zero": low, "nondetects_at_limit": high}
+        if threshold is not None:
+            row |= {"threshold": threshold, "below_threshold": bool(limit < threshold)}
+    condition = _occupied_if(analysis, threshold)
+    if condition:
+        row |= _occupied(analysis, estimator, interval, condition, areas)
+    return row
+
+
+def _row_without_estimate(analysis: Analysis, error: InputError) -> dict[str, object]:
+    variable = analysis.variable
+    notes = (Note("no_estimate", str(error)),)
+    return {
+        "label": variable.label,
+        "unit": variable.unit,
+        "headline": f"No estimate of {variable.name}",
+        "note": prose(notes),
+        "notes": notes,
+    }
+
+
+def upper_limit(analysis: Analysis, estimator: str, interval: Interval) -> float:
+    """The one-sided upper limit of the mean: the upper end of an interval with twice the tail."""
+    if interval.level <= 0.5:
+        return math.nan
+    found = analysis.total(estimator, Interval(interval.method, 2 * interval.level - 1))
+    return found.upper / analysis.losses.size
+
+
+def _occupied_if(analysis: Analysis, threshold: float | None) -> Condition | None:
+    """What makes a unit occupied or contaminated: the threshold, the condition, or any count."""
+    if threshold is not None:
+        return Condition(">=", threshold)
+    if analysis.variable.condition or analysis.variable.is_measurement:
+        return analysis.variable.condition
+    return _ANY
+
+
+def _occupied(
+    analysis: Analysis, estimator: str, interval: Interval, condition: Condition, areas: Floats
+) -> dict[str, object]:
+    """The totals of [the unit meets the condition], and of that times its area."""
+    meets = condition(analysis.seen).astype(float)
+    units = analysis.of_values(meets).total(estimator, interval)
+    if np.ptp(areas) <= 1e-6 * areas.max():
+        area = [each * areas.mean() for each in (units.total, units.lower, units.upper)]
+    else:
+        found = analysis.of_values(meets * np.nan_to_num(areas)).total(estimator, interval)
+        area = (
+            [found.total, found.lower, found.upper] if np.isfinite(areas).all() else [math.nan] * 3
+        )
+    frame = analysis.progress.frame
+    total_area, lower_area, upper_area = area
+    figures = [
+        units.total,
+        units.se,
+        units.lower,
+        np.minimum(units.upper, max(frame.size, units.total)),
+        total_area,
+        lower_area,
+        np.minimum(upper_area, max(frame.area, total_area)),
+    ]
+    return {"occupied_if": str(condition), **dict(zip(_OCCUPIED, figures, strict=True))}
+
+
+def findings(
+    survey: Survey, name: str, row: Mapping[str, Any], level: float, per: AreaUnit
+) -> list[str]:
+    """The sentences that follow a headline, from that variable's row of `summarise`."""
+    if not abs(row["mean"]) > 0:
+        return []
+    variable = survey.variable(name)
+    sentences = []
+    if variable.is_measurement:
+        sentences += _on_the_upper_limit(variable, row, level)
+    elif survey.frame.crs and math.isfinite(row["density"]):
+        scale = per.size / density_unit(survey.frame).size
+        rounding = Rounding(row["density_lower"] * scale, row["density_upper"] * scale)
+        density = rounding(row["density"] * scale)
+        sentences.append(f"That is {density} per {per.label} ({rounding.interval(level)}).")
+    if not isinstance(row["occupied_if"], str):
+        return sentences
+    condition = Condition.parse(row["occupied_if"])
+    holds = "are occupied"
+    if variable.is_measurement or condition != _ANY:
+        holds = f"have {variable.label or 'a value'} {variable.with_unit(condition.words())}"
+    if not row["occupied_units"]:
+        return [*sentences, f"None of the units sampled {holds}, which does not show that none do."]
+    rounding = Rounding(row["occupied_lower"], row["occupied_upper"], whole=True)
+    text = f"About {rounding(row['occupied_units'])} of the {int(row['units']):,} units {holds}"
+    if survey.frame.crs and math.isfinite(row["occupied_area"]):
+        lower, upper = (row[f"occupied_area_{end}"] / per.size for end in ("lower", "upper"))
+        rounding = Rounding(lower, upper)
+        text += f": {rounding(row['occupied_area'] / per.size)} {per.label}"
+    return [*sentences, f"{text} ({rounding.interval(level)})."]
+
+
+def _on_the_upper_limit(variable: Variable, row: Mapping[str, Any], level: float) -> list[str]:
+    limit = row["upper_limit"]
+    sentences = []
+    if math.isfinite(limit):
+        amount = variable.with_unit(number(limit, 3))
+        sentences.append(f"The one-sided {level * 100:g}% upper limit of the mean is {amount}.")
+    if math.isnan(row["threshold"]):
+        return sentences
+    threshold = f"the threshold of {variable.with_unit(number(row['threshold'], 12))}"
+    if row["below_threshold"]:
+        verdict = f"The mean is shown to be under {threshold}, though single places may be over it."
+    elif row["lower"] > row["threshold"]:
+        verdict = f"The mean is over {threshold}."
+    else:
+        verdict = f"The survey does not show that the mean is under {threshold}."
+    return [*sentences, verdict]
+
+
+def patch_table(survey: Survey) -> pd.DataFrame:
+    """A row for each patch found: its ``units``, their ``area`` in m², and its ``state``."""
+    patches = survey.progress.patches
+    members = [patch.units for patch in patches]
+    sizes = np.array([len(units) for units in members], np.int64)
+    areas = unit_areas(survey.frame, np.concatenate([np.empty(0, np.int64), *members]))
+    columns = {
+        "units": sizes,
+        "area": np.bincount(rows_of(sizes), areas, len(patches)),
+        "state": [patch.state for patch in patches],
+    }
+    return pd.DataFrame(columns, pd.Index([patch.number for patch in patches], name="patch"))
+
+
+def chance_of_finding(survey: Survey, density: float, per: str | None = None) -> float:
+    """1 - exp(-g a D): the chance of seeing at least one individual, if they lie at random.
+
+    a is the area of the initial units that were searched, or are still to be; g is the chance of
+    seeing each individual; and D is `density`, for each hectare or `per`. Clumping lowers it.
+    """
+    frame = survey.frame
+    progress = survey.progress
+    if not isinstance(density, Real) or not 0 < density < math.inf:
+        raise InputError(f"--would-find takes a density above 0, such as 0.5, not {density!r}.")
+    if not frame.area > 0:
+        raise InputError("--would-find needs units that have an area, and these have none.")
+    unit = printed_unit(frame, per) if per else density_unit(frame)
+    uncounted = [*survey.records.numbers[INACCESSIBLE], *progress.lost]
+    searched = np.setdiff1d(progress.draw.units, uncounted)
+    unranked_sets = survey.initial_size - len(progress.draw.units)
+    area = unit_areas(frame, searched).sum() + unranked_sets * frame.area / frame.size
+    seen = survey.metadata.detection or 1.0
+    if survey.metadata.detection_from and progress.initial_is_done:
+        detection = Analysis(survey).detection
+        seen = detection.chance if detection else 1.0
+    return -math.expm1(-seen * area / unit.size * float(density))
