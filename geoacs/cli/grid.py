@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> Result:
     given = options.keywords(given_options(args), "frame")
     inputs = [args.area, args.count or "", given.get("exclude", ""), given.get("along", "")]
     out = check_output(args.out, args.overwrite, SUFFIXES, inputs)
-    site, counts = gridding.make(
+    unit_source, counts = gridding.make(
         args.area,
         ReadOptions(
             given.get("crs"),
@@ -58,12 +58,12 @@ def run(args: argparse.Namespace) -> Result:
         id=given.get("id"),
         along=given.get("along"),
     )
-    write_grid(site, counts, out, args.overwrite)
+    write_grid(unit_source, counts, out, args.overwrite)
 
-    units, size = site.units, given.get("cell_size")
+    units, size = unit_source.units, given.get("cell_size")
     crs, shape = crs_name(units.crs) if units.crs else None, size and given.get("shape", "square")
     data: dict[str, Any] = {"out": str(out), "units": units.size, "crs": crs}
-    data |= {"cell_size": size, "shape": shape, "notes": site.options.log_notes()}
+    data |= {"cell_size": size, "shape": shape, "notes": unit_source.options.log_notes()}
     kind = "polygons"
     if size:
         kind = "hexagons" if shape == "hex" else "squares"

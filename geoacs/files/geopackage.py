@@ -35,6 +35,7 @@ _STYLE_COLUMNS = """f_table_catalog TEXT(256),
     styleName TEXT(30), styleQML TEXT, styleSLD TEXT, useAsDefault BOOLEAN, description TEXT,
     owner TEXT(30), ui TEXT(30),
     update_time DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))"""
+_ENVELOPE_BYTES = (0, 32, 48, 48, 64)  # none; x and y; with z; with m; with both
 _SEAL = "Made by geoacs, with the digest "
 
 
@@ -164,7 +165,8 @@ def touch(db: sqlite3.Connection, table: str) -> None:
         "WHERE table_name = ?",
         [table],
     )
-    if has_table(db, index := f"rtree_{table}_geom"):
+    index = f"rtree_{table}_geom"
+    if has_table(db, index):
         db.execute(
             "UPDATE gpkg_contents SET (min_x, min_y, max_x, max_y) = "
             f"(SELECT min(minx), min(miny), max(maxx), max(maxy) FROM {quoted(index)}) "  # nosec B608
@@ -174,16 +176,20 @@ def touch(db: sqlite3.Connection, table: str) -> None:
 
 
 def has_table(db: sqlite3.Connection, name: str) -> bool:
+    """Whether the database has a table of this name."""
     return db.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [name]).fetchone() is not None
 
 
 def missing_columns(db: sqlite3.Connection, table: str, names: Iterable[str]) -> list[str]:
+    """Those of `names` that a table has no column for."""
     present = {row[1].casefold() for row in db.execute(f"PRAGMA table_info({quoted(table)})")}
     return [name for name in names if name.casefold() not in present]
 
 
 def require_columns(db: sqlite3.Connection, table: str, names: Iterable[str]) -> None:
-    if missing := missing_columns(db, table, names):
+    """Refuse a file from which a table or any of these columns has gone."""
+    missing = missing_columns(db, table, names)
+    if missing:
         lost = f"the table {table}"
         if has_table(db, table):
             lost = f"the column {listing(missing)} of {table}"
@@ -191,6 +197,7 @@ def require_columns(db: sqlite3.Connection, table: str, names: Iterable[str]) ->
 
 
 def quoted(name: str) -> str:
+    """A name as SQL must be given it, whatever characters it holds."""
     return '"' + name.replace('"', '""') + '"'
 
 
@@ -214,7 +221,8 @@ def geometry_blobs(
 
 def wkb_of(blob: bytes) -> bytes:
     """A stored geometry, less its header and envelope."""
-    return blob[8 + (0, 32, 48, 48, 64)[blob[3] >> 1 & 0b111] :]
+    kind_of_envelope = blob[3] >> 1 & 0b111
+    return blob[8 + _ENVELOPE_BYTES[kind_of_envelope] :]
 
 
 def bounds_of(blob: bytes) -> tuple[float, ...]:
@@ -285,14 +293,15 @@ def _is_sealed(path: Path) -> bool:
 
 def _digest(db: sqlite3.Connection) -> str:
     """Of all but the housekeeping, which GDAL may change merely by opening the file."""
-    digest, db.text_factory = hashlib.sha256(), bytes
+    digest = hashlib.sha256()
+    db.text_factory = bytes
     tables = db.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table' ORDER BY name")
     for name, definition in tables.fetchall():
         if not name.startswith((b"gpkg_", b"rtree_", b"sqlite_")):
             digest.update(definition)
             if not definition.startswith(b"CREATE VIRTUAL"):
                 rows = db.execute(f"SELECT * FROM {quoted(name.decode())}")  # nosec B608 # quoted
-                while part := rows.fetchmany(10_000):
+                for part in iter(partial(rows.fetchmany, 10_000), []):
                     digest.update(marshal.dumps(part, 2))  # later versions vary from run to run
     db.text_factory = str
     return digest.hexdigest()

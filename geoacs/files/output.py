@@ -23,6 +23,7 @@ _DRAWINGS = {".png", ".jpg", ".jpeg", ".gif", ".svg", ".pdf", ".html", ".htm"}
 
 
 def as_path(given: StrPath) -> Path:
+    """A file's name as a path. Anything else is refused."""
     if not isinstance(given, str | PathLike):
         raise InputError(f"Give the name of a file here, not a {type(given).__name__}.")
     return Path(given)
@@ -110,7 +111,10 @@ def back_up(paths: Sequence[Path], copy: Callable[[Path, Path], object] = shutil
 
 
 def flush(file: Path) -> None:
-    """A network drive may tell of a full disk only now, and a power cut must not empty the file."""
+    """Force a file onto the disk.
+
+    A network drive may tell of a full disk only now, and a power cut must not empty the file.
+    """
     with file.open("r+b") as opened:
         os.fsync(opened.fileno())
 
@@ -126,7 +130,10 @@ def _holds_no_work(old: Path, new: Path, spare: Spare | None) -> bool:
 
 @contextmanager
 def for_pyogrio(path: Path) -> Iterator[Path]:
-    """Except on Windows it reads a path as a URL, where ``!`` ends an archive and ``;`` a name."""
+    """A path to the file that pyogrio takes as it stands.
+
+    Except on Windows it reads a path as a URL, where ``!`` ends an archive and ``;`` a name.
+    """
     path = path.absolute()
     if os.name != "nt" and {"!", ";"} & set(path.name):
         raise InputError(f"{path.name}: a layer's file cannot have ! or ; in its name. Rename it.")

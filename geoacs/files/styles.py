@@ -78,6 +78,14 @@ def cells_style(field: str | None) -> str:
     return _qml(_categories(classes, _COUNTS, outline="190,190,190,255"))
 
 
+def shaded_style(field: str, classes: Mapping[float, tuple[str, str]]) -> str:
+    """QML that shades cells by `field`. `classes` has a label and a colour for each least value."""
+    value = '"' + field.replace('"', '""') + '"'
+    named = {repr(float(least)): classes[least] for least in sorted(classes)}
+    steps = [f"WHEN {value} >= {least} THEN '{least}'" for least in reversed(named)]
+    return _qml(_categories(f"CASE {' '.join(steps)} END", named, outline="0,0,0,0"))
+
+
 def _qml(*parts: Element) -> str:
     root = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling|Fields|Forms")
     root.set("labelsEnabled", str(int(any(part.tag == "labeling" for part in parts))))

@@ -200,6 +200,7 @@ class CellsAlong(Features):
 
     @property
     def size(self) -> int:
+        """The number of units."""
         return self.straight.size
 
     @cached_property
@@ -214,11 +215,13 @@ class CellsAlong(Features):
 
     @cached_property
     def lattice(self) -> Lattice:
+        """Their rows and columns."""
         units = np.arange(self.size)
         return Lattice(self.straight, units, units)
 
     @cached_property
     def bounds(self) -> Floats:
+        """Left, bottom, right and top."""
         rows, columns = self.straight.rowcol(np.arange(self.size))
         first = np.full(self.straight.shape[1], self.straight.shape[0])
         last = np.full(self.straight.shape[1], -1)
@@ -229,18 +232,22 @@ class CellsAlong(Features):
 
     @cached_property
     def area(self) -> float:
+        """Square metres on the ground, or square map units with no coordinate system."""
         corners = self._corners(np.arange(self.size))
         areas = np.abs(_cross(corners[2] - corners[0], corners[3] - corners[1])) / 2
         areas[list(self.clipped)] = shapely.area(list(self.clipped.values()))
         return float(areas.sum() * self.baseline.metres**2)
 
     def ids(self, units: Ints) -> Array:
+        """The user's id of each of these units."""
         return self.straight.ids(units)
 
     def locate(self, ids: Iterable[object]) -> Ints:
+        """The unit with each id, or -1."""
         return self.straight.locate(ids)
 
     def centres(self, units: Ints) -> Floats:
+        """The x and y of the middle of each of these units."""
         xy = self.baseline.to_map(self.straight.centres(units))
         cut = np.flatnonzero(np.isin(units, list(self.clipped)))
         if len(cut):
@@ -248,6 +255,7 @@ class CellsAlong(Features):
         return xy
 
     def geometry(self, units: Ints) -> Array:
+        """The polygon of each of these units."""
         shapes = np.asarray(shapely.polygons(np.stack(self._corners(units), axis=1)))
         for place in np.flatnonzero(np.isin(units, list(self.clipped))):
             shapes[place] = self.clipped[int(units[place])]
@@ -263,26 +271,33 @@ class CellsAlong(Features):
         return self.straight.at_places(np.column_stack([stations, offsets]) / self.baseline.size)
 
     def at_places(self, xy: Floats) -> Ints:
+        """The unit at each place on the map, or NOWHERE or ON_A_BORDER."""
         plane = self.baseline.to_plane(xy)
         found = np.hypot(*(self.baseline.to_map(plane) - xy).T) < self.baseline.step / 1000
         return np.where(found, self.straight.at_places(plane), NOWHERE)
 
     def candidates(self, xy: Floats) -> Ints:
+        """The units that may hold any of these places."""
         return self.straight.candidates(self.baseline.to_plane(xy))
 
     def touching(self, corners: bool) -> Neighbourhood:
+        """Queen neighbours with `corners`, else rook."""
         return self.straight.touching(corners)
 
     def square(self, radius: int) -> Neighbourhood:
+        """Cells within a Chebyshev distance."""
         return self.straight.square(radius)
 
     def rowcol(self, units: Ints) -> tuple[Ints, Ints]:
+        """The row and the column of each of these units, from 0."""
         return self.straight.rowcol(units)
 
     def blocks(self, height: int, width: int) -> Zones:
+        """Blocks of offsets by stations, numbered row by row from 1."""
         return self.straight.blocks(height, width)
 
     def outlines(self, zones: Zones) -> Array:
+        """Each zone as one shape of whole cells, for display."""
         return _bent(self.straight.outlines(zones), self.baseline)
 
     def _corners(self, units: Ints) -> list[Floats]:

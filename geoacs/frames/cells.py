@@ -32,7 +32,17 @@ _OUTLINE_RUNS = 100_000
 
 
 class Mask:
-    """A bit per cell, with running counts that turn a cell into its position and back."""
+    """Which cells of a raster are in the frame, at two bits a cell.
+
+    Running counts of the bits turn a cell into its position in the frame, and back.
+
+    Attributes
+    ----------
+    words : array of uint64
+        A bit for each cell, row by row, as `pack` makes them.
+    size : int
+        How many are set.
+    """
 
     def __init__(self, words: Array) -> None:
         self.words = words
@@ -67,6 +77,7 @@ class Mask:
         return words
 
     def holds(self, rows: Ints, columns: Ints) -> Bools:
+        """Whether each of these cells is in the frame."""
         bit = self.words[rows, columns >> 6] >> (columns & 63).astype(np.uint64)
         return np.asarray(bit & np.uint64(1), bool)
 
@@ -98,9 +109,19 @@ def _count_bits(words: Array) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The cells of a grid that lie in the frame: all of them, if there is no mask.
+    """The cells of a grid that lie in the frame. Their ids count all its cells, row by row from 1.
 
-    `transform` is (a, b, c, d, e, f), with x = a·column + b·row + c and y = d·column + e·row + f.
+    Attributes
+    ----------
+    shape : (int, int)
+        Rows and columns.
+    transform : tuple of float
+        (a, b, c, d, e, f), with x = a·column + b·row + c and y = d·column + e·row + f.
+    crs : pyproj.CRS or None
+    mask : Mask or None
+        None if every cell is in the frame.
+    cache : dict
+        Where a design may keep what it derives from the units alone.
     """
 
     shape: tuple[int, int]
@@ -134,6 +155,7 @@ class Cells:
 
     @property
     def size(self) -> int:
+        """The number of units."""
         return self.mask.size if self.mask else self.shape[0] * self.shape[1]
 
     @property
@@ -144,6 +166,7 @@ class Cells:
         return np.concatenate([corners.min(axis=0), corners.max(axis=0)])
 
     def ids(self, units: Ints) -> Array:
+        """The user's id of each of these units."""
         rows, columns = self.rowcol(units)
         return np.asarray(rows * self.shape[1] + columns + 1)
 
@@ -152,12 +175,13 @@ class Cells:
         return self.at(*np.divmod(whole_numbers(ids).clip(0) - 1, self.shape[1]))
 
     def rowcol(self, units: Ints) -> tuple[Ints, Ints]:
+        """The row and the column of each of these units, from 0."""
         return self.mask.find(units) if self.mask else np.divmod(units, self.shape[1])
 
     def at(self, rows: Ints, columns: Ints) -> Ints:
         """The unit at each row and column, or -1."""
         inside = (rows >= 0) & (rows < self.shape[0]) & (columns >= 0) & (columns < self.shape[1])
-        rows, columns = rows * inside, columns * inside
+        rows, columns = np.where(inside, rows, 0), np.where(inside, columns, 0)
         if self.mask:
             inside &= self.mask.holds(rows, columns)
         return np.where(inside, self._before(rows, columns), -1)
@@ -187,10 +211,12 @@ class Cells:
         return {}
 
     def centres(self, units: Ints) -> Floats:
+        """The x and y of the middle of each of these units."""
         rows, columns = self.rowcol(units)
         return self._place(np.column_stack([columns, rows]) + 0.5)
 
     def geometry(self, units: Ints) -> Array:
+        """The polygon of each of these units."""
         return self._squares(*self.rowcol(units))
 
     @cached_property
@@ -228,7 +254,8 @@ class Cells:
         limits.check(
             self.shape[0] * across, limits.CELLS_IN_MEMORY, "rows of blocks", "Use wider blocks."
         )
-        place, starts, labels = np.arange(across), [], []
+        place = np.arange(across)
+        starts, labels = [], []
         for rows in np.array_split(np.arange(self.shape[0]), self.shape[0] * across // 100_000 + 1):
             starts.append(self._before(rows[:, None], place * block[1]).ravel())
             labels.append((rows[:, None] // block[0] * across + place + 1).ravel())

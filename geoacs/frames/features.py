@@ -25,7 +25,17 @@ _SLACK = 0.02  # of a cell: enough for rounded coordinates and a reprojected gri
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Polygon ``i`` is unit ``cell[i]`` of `cells`; `polygon` maps back."""
+    """The rows and columns of polygons that are the cells of a square grid.
+
+    Attributes
+    ----------
+    cells : Cells
+        The same units as a raster's, though not in their place on the map.
+    cell : array of int
+        For each polygon, its unit among `cells`.
+    polygon : array of int
+        The inverse of `cell`.
+    """
 
     cells: Cells
     cell: Ints
@@ -137,6 +147,7 @@ class Features:
 
     @property
     def size(self) -> int:
+        """The number of units."""
         return len(self.labels)
 
     @cached_property
@@ -147,6 +158,7 @@ class Features:
         return np.asarray(shapely.total_bounds(self.shapes))
 
     def ids(self, units: Ints) -> Array:
+        """The user's id of each of these units."""
         return np.asarray(self.labels[units])
 
     def locate(self, ids: Iterable[object]) -> Ints:
@@ -167,6 +179,7 @@ class Features:
         return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
 
     def geometry(self, units: Ints) -> Array:
+        """The shape of each of these units."""
         return np.asarray(self.shapes[units])
 
     def at_places(self, xy: Floats) -> Ints:
@@ -204,6 +217,7 @@ class Features:
 
     @cached_property
     def lattice(self) -> Lattice | None:
+        """Their rows and columns, if they are the cells of a square grid."""
         return find_lattice(self.shapes)
 
     def touching(self, corners: bool) -> Neighbourhood:
@@ -233,7 +247,8 @@ class Features:
         if shapely.is_missing(self.shapes).any():
             raise InputError("Distance neighbours need a geometry for every unit. Pass a graph.")
         points = ground.to_ground(shapely.centroid(self.shapes), self.crs)
-        tree, metres = scipy.spatial.cKDTree(shapely.get_coordinates(points)), metres * (1 + 1e-6)
+        tree = scipy.spatial.cKDTree(shapely.get_coordinates(points))
+        metres *= 1 + 1e-6
         links = tree.count_neighbors(tree, metres)
         limits.check(links, limits.LINKS, "links between units", "Use a shorter distance.")
         first, second = tree.query_pairs(metres, output_type="ndarray").T
@@ -241,6 +256,7 @@ class Features:
         return Neighbourhood.from_matrix(matrix)
 
     def rowcol(self, units: Ints) -> tuple[Ints, Ints]:
+        """The row and the column of each of these units, from 0."""
         return self._grid.cells.rowcol(self._grid.cell[units])
 
     def blocks(self, height: int, width: int) -> Zones:

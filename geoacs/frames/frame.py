@@ -30,9 +30,38 @@ Units: TypeAlias = Cells | Features
 class Frame:
     """The units that can be sampled. Make one with `geoacs.read_frame`.
 
-    `links`, where given, is the neighbour relation itself, and `neighbours` only its name.
-    `aux` is a covariate known for every unit. `study_area` is the boundary that the units
-    were laid over. `notes` are what geoacs assumed in reading it all.
+    Attributes
+    ----------
+    units : Cells, CellsAlong or Features
+        Their ids and shapes. Inside geoacs a unit is its position, from 0 to `size` - 1.
+    neighbours : str
+        "rook", "queen", "distance:METRES" or "custom".
+    links : scipy.sparse.csr_array or None
+        Where it is given, the neighbour relation itself; `neighbours` is then only its name.
+    psu, strata : Zones or None
+    boundary : {"open", "closed"}
+        Whether growth crosses the borders of PSUs and strata.
+    aux : array of float or None
+        A covariate that is known for every unit.
+    study_area : shapely.Geometry or None
+        The ground that totals and densities refer to, where that is not just the units.
+    notes : tuple of str
+        What geoacs assumed in reading it all.
+    aux_name : str or None
+        The map or the field that `aux` came from.
+    aux_gaps : int
+        How many units that map did not cover. They hold the mean of the others.
+    kept : mapping of str to array
+        The source's own fields that sheets, kits and layers carry.
+    cache : dict
+        Where a design may keep what it derives from the frame.
+
+    Examples
+    --------
+    >>> import geoacs
+    >>> frame = geoacs.read_frame([[0, 0, None], [0, 0, 0]])
+    >>> frame.size, frame.ids(range(frame.size))
+    (5, [1, 2, 4, 5, 6])
     """
 
     units: Units
@@ -64,9 +93,12 @@ class Frame:
 
     def __repr__(self) -> str:
         parts = [f"{self.size:,} units", f"{self.neighbours} neighbours"]
-        parts += [f"{len(self.psu):,} PSUs"] if self.psu else []
-        parts += [f"{len(self.strata):,} strata"] if self.strata else []
-        parts += [f"{self.boundary} boundaries"] if self.psu or self.strata else []
+        if self.psu:
+            parts.append(f"{len(self.psu):,} PSUs")
+        if self.strata:
+            parts.append(f"{len(self.strata):,} strata")
+        if self.zonings:
+            parts.append(f"{self.boundary} boundaries")
         return f"<Frame: {', '.join([*parts, self.crs.name if self.crs else 'no CRS'])}>"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -81,6 +113,7 @@ class Frame:
 
     @property
     def crs(self) -> CRS | None:
+        """The coordinate system, if there is one."""
         return self.units.crs
 
     @property
@@ -103,6 +136,7 @@ class Frame:
         return float(shapely.area(ground.to_ground(np.array([self.study_area]), self.crs))[0])
 
     def ids(self, units: Iterable[int]) -> list[Any]:
+        """The user's id of each of these units."""
         return list(self.units.ids(np.fromiter(units, np.int64)).tolist())
 
     def locate(self, ids: Iterable[object]) -> Ints:
@@ -117,10 +151,12 @@ class Frame:
     @property
     def zonings(self) -> dict[str, Zones]:
         """The PSUs and the strata, where there are some."""
-        return {name: z for name, z in {"psu": self.psu, "stratum": self.strata}.items() if z}
+        both = {"psu": self.psu, "stratum": self.strata}
+        return {name: zones for name, zones in both.items() if zones}
 
     @property
     def neighbour_words(self) -> str:
+        """What neighbours are, as a report says it."""
         kind, _, metres = self.neighbours.partition(":")
         if kind == "distance":
             return f"units with centres within {metres} {'m' if self.crs else 'map units'}"
@@ -160,6 +196,7 @@ class Frame:
 
     @cached_property
     def open_neighbourhood(self) -> Neighbourhood:
+        """Every link, across the borders of PSUs and strata too."""
         if self.links is not None:
             return Neighbourhood.from_matrix(self.links)
         if self.neighbours in ("rook", "queen"):
@@ -190,6 +227,7 @@ class Frame:
         return neighbourhood
 
     def zone_labels(self, units: Ints) -> dict[str, Array]:
+        """The PSU and the stratum of each of these units, where there are some."""
         return {name: zones.labels[zones.of(units)] for name, zones in self.zonings.items()}
 
     def fields(self, units: Ints) -> dict[str, Array]:
@@ -232,14 +270,35 @@ def _distance(neighbours: str) -> float:
 class Values(Protocol):
     """A number for each unit, NaN if missing: an array, or a raster that is read in windows."""
 
-    def take(self, units: Ints, /) -> Floats: ...
+    def take(self, units: Ints, /) -> Floats:
+        """The values of these units."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Population:
     """A frame with the value of every unit. Make one with `geoacs.read_population`.
 
-    `variables` are further values that are recorded and estimated but drive nothing.
+    Attributes
+    ----------
+    frame : Frame
+    values : array of float
+        Of the main variable. Those of a huge raster stay on disk: use `look_up`.
+    name : str
+        That of the main variable.
+    variables : mapping of str to array
+        Further values, which are recorded and estimated too.
+    nondetects : mapping of str to array of bool
+        For the variables that have any ("value" is the main one), the units whose value is only the
+        limit of detection.
+    measure : str, mapping or None
+        The unit of values that are measurements, or one for each variable.
+
+    Examples
+    --------
+    >>> import geoacs
+    >>> population = geoacs.read_population([[0, 3], [0, 9]])
+    >>> population.look_up(population.frame.locate([2, 4])).tolist()
+    [3.0, 9.0]
     """
 
     frame: Frame

@@ -1,5 +1,6 @@
 """Square or hexagonal cells laid over an area, and the cell that holds each point."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from numbers import Real
@@ -37,6 +38,7 @@ class Cover(NamedTuple):
 
     @property
     def cells(self) -> Ints:
+        """Every cell of the runs, ascending."""
         before = np.cumsum(self.lengths) - self.lengths
         cells: Ints = np.repeat(self.starts - before, self.lengths)
         return cells + np.arange(len(cells))
@@ -55,6 +57,7 @@ class Plane(NamedTuple):
 
     @classmethod
     def over(cls, area: shapely.Geometry, hexes: bool) -> "Plane":
+        """The rows and columns that it takes to reach an area's far corner."""
         across, down = np.array(area.bounds[2:]) - ROUNDING
         if hexes:  # the top row is centred a third of a pitch down, and every other row is shifted
             across, down = across + 0.5, down / PITCH + 1 / 3
@@ -77,6 +80,7 @@ class Plane(NamedTuple):
         return Cover(starts[inside][order], lengths[inside][order], near[cut])
 
     def polygons(self, cells: Ints, scale: float = 1) -> Array:
+        """These cells on the plane, each scaled about its middle."""
         across, down = (_HEXAGON if self.hexes else _SQUARE).T * scale
         corners = self._points(cells[:, None], across, down)
         return np.asarray(shapely.polygons(np.stack(corners, axis=-1)))
@@ -86,11 +90,10 @@ class Plane(NamedTuple):
         x, y = shapely.get_coordinates(shapely.segmentize(area.boundary, 0.5)).T
         rows, columns = (y / (PITCH if self.hexes else 1)).astype(np.int64), x.astype(np.int64)
         height, width = self.shape
-        near = [
-            (rows + down - 1).clip(0, height - 1) * width
-            + (columns + across - 1).clip(0, width - 1)
-            for down, across in np.ndindex(3, 3)
-        ]
+        near = []
+        for down, across in itertools.product((-1, 0, 1), repeat=2):
+            row, column = (rows + down).clip(0, height - 1), (columns + across).clip(0, width - 1)
+            near.append(row * width + column)
         return np.unique(np.concatenate(near))
 
     def _points(self, cells: Ints, across: Any, down: Any) -> tuple[Floats, Floats]:
@@ -144,9 +147,19 @@ class Laid(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """`size` is from side to side, and `rotation` is in degrees anticlockwise.
+    """How cells are to be laid over an area.
 
-    With `align`, cells start from coordinates that are multiples of their size.
+    Attributes
+    ----------
+    size : float
+        Metres from side to side.
+    shape : {"square", "hex"}
+    rotation : float
+        Degrees anticlockwise.
+    cut_cells : {"whole", "clip", "centre"}
+        What becomes of the cells that the area's edge cuts.
+    align : bool
+        Whether cells start from coordinates that are multiples of their size.
     """
 
     size: float
@@ -198,14 +211,13 @@ class Grid:
         Cells start from the outline's top left, and their ids count as a raster's do. A side of
         the area that misses the cells' sides by under `rounding` metres is taken to follow them.
         """
-        width, turn, hexes = (
-            self.size / metres,
-            math.radians(self.rotation % 360),
-            self.shape == "hex",
-        )
+        width = self.size / metres
+        turn = math.radians(self.rotation % 360)
+        hexes = self.shape == "hex"
         cos, sin = round(math.cos(turn), 15), round(math.sin(turn), 15)
         axes = np.array([[cos, sin], [sin, -cos]]) * width + 0.0
-        unit, slack = axes / width, 0 if hexes else min(rounding / self.size, 0.05)
+        unit = axes / width
+        slack = 0 if hexes else min(rounding / self.size, 0.05)
         corner = (shapely.get_coordinates(outline) @ unit).min(axis=0)
         if self.align:
             corner = np.floor(corner / width + max(slack, ROUNDING)) * width
@@ -218,13 +230,17 @@ class Grid:
         squares = not hexes and self.cut_cells != "clip"
         most = limits.CELLS_IN_MEMORY if squares else limits.POLYGONS
         limits.check(exact.area / (PITCH if hexes else 1), most, "cells", WAY_OUT)
-        plane, keep_cut = Plane.over(outer, hexes), self.cut_cells != "centre"
+        plane = Plane.over(outer, hexes)
+        keep_cut = self.cut_cells != "centre"
         limits.check(math.prod(plane.shape), 10**17, "cells in the area's extent", WAY_OUT)
         cover = plane.cover(exact, keep_cut)
-        if (inner := snapped(exact, slack)) is not exact:
+        inner = snapped(exact, slack)
+        if inner is not exact:
             tighter = Plane.over(snapped(outer, slack), hexes)
-            if (fewer := tighter.cover(inner, keep_cut)).lengths.sum() < cover.lengths.sum():
-                plane, cover, area = tighter, fewer, shapely.transform(inner, to_map)
+            fewer = tighter.cover(inner, keep_cut)
+            if fewer.lengths.sum() < cover.lengths.sum():
+                plane, cover = tighter, fewer
+                area = shapely.transform(inner, to_map)
         if not len(cover.starts):
             raise InputError("No cell lies in the area. Use a smaller --cell-size.")
         # A little larger than they are, so that their sides leave no slivers of the area.

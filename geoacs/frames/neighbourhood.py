@@ -17,17 +17,25 @@ _CHUNK = 1 << 16
 
 
 class Neighbourhood:
-    """A symmetric relation between the units of a frame.
+    """A symmetric relation between the units of a frame, worked out for each unit on demand.
 
-    ``pairs(units)`` gives, for every link, its place in `units` (ascending) and the neighbour.
+    Attributes
+    ----------
+    size : int
+        The number of units.
+    pairs : callable
+        ``pairs(units)`` gives, for every link, its place in `units` (ascending) and the neighbour.
     """
 
     def __init__(self, size: int, pairs: Callable[[Ints], tuple[Ints, Ints]]) -> None:
-        self.size, self.pairs = size, pairs
+        self.size = size
+        self.pairs = pairs
         self._rows: dict[int, list[int]] = {}
 
     @classmethod
     def from_matrix(cls, matrix: sparse.csr_array) -> "Neighbourhood":
+        """The relation in a symmetric sparse matrix."""
+
         def pairs(units: Ints) -> tuple[Ints, Ints]:
             rows = matrix[units]
             places = np.repeat(np.arange(len(units)), np.diff(rows.indptr))
@@ -53,7 +61,8 @@ class Neighbourhood:
 
     def matrix(self) -> sparse.csr_array:
         """The whole relation, for simulation."""
-        parts, links = [], 0
+        parts = []
+        links = 0
         for start in range(0, self.size, _CHUNK):
             units = np.arange(start, min(start + _CHUNK, self.size))
             places, neighbours = self.pairs(units)
@@ -91,7 +100,8 @@ class Neighbourhood:
     def _reach(self, unit: int, steps: int) -> set[int]:
         reached, last = {unit}, {unit}
         while last and steps:
-            last, steps = self.around(last) - reached, steps - 1
+            last = self.around(last) - reached
+            steps -= 1
             reached |= last
         return reached
 
@@ -104,7 +114,7 @@ def link_matrix(first: Ints, second: Ints, size: int) -> sparse.csr_array:
 
 
 def tolerance(polygons: Array) -> float:
-    """Gaps and overlaps narrower than this are rounding."""
+    """The width under which gaps and overlaps between these polygons are only rounding."""
     sides = np.sqrt(shapely.area(polygons))
     typical = np.median(sides)
     gap = 1e-4 * typical
@@ -121,7 +131,8 @@ def contiguity(polygons: Array, corners: bool) -> sparse.csr_array:
 
     Most borders match vertex for vertex. Only the few segments left over need geometry.
     """
-    size, gap = len(polygons), tolerance(polygons)
+    size = len(polygons)
+    gap = tolerance(polygons)
     xy, owner, vertex, starts, segment = _borders(polygons, gap)
     shared = _sharing(owner, vertex, size) if corners else _sharing(owner[starts], segment, size)
 

@@ -57,9 +57,12 @@ class Mapped(Protocol):
     """What has a place on a map: units, a raster or an `Extent`."""
 
     @property
-    def crs(self) -> CRS | None: ...
+    def crs(self) -> CRS | None:
+        """Its coordinate system, if it has one."""
+
     @property
-    def bounds(self) -> Floats: ...
+    def bounds(self) -> Floats:
+        """Its left, bottom, right and top."""
 
 
 class Extent(NamedTuple):

@@ -40,12 +40,12 @@ _BATCH = 100_000  # polygons in memory at once
 _DESCRIBED = "SELECT description FROM gpkg_contents WHERE table_name = 'units'"
 
 
-def write_grid(site: UnitSource, counts: Array | None, path: Path, overwrite: bool) -> None:
+def write_grid(unit_source: UnitSource, counts: Array | None, path: Path, overwrite: bool) -> None:
     """Write the cells. A GeoPackage also keeps the area, the baseline and what was assumed."""
     if path.suffix.lower() != ".gpkg":
-        _write_plain(gridding.as_table(site, counts), site, path, overwrite)
+        _write_plain(gridding.as_table(unit_source, counts), unit_source, path, overwrite)
         return
-    units = site.units
+    units = unit_source.units
     kind = "Polygon"
     if isinstance(units, Features):
         shapes = list(units.clipped.values()) if isinstance(units, CellsAlong) else units.shapes
@@ -54,30 +54,32 @@ def write_grid(site: UnitSource, counts: Array | None, path: Path, overwrite: bo
     with geopackage.new_geopackage(path, overwrite, repeatable=True) as draft:
         for start in range(0, units.size, _BATCH):
             batch = np.arange(start, min(start + _BATCH, units.size))
-            cells = gridding.as_table(site, counts, batch)
+            cells = gridding.as_table(unit_source, counts, batch)
             geopackage.add_layer(draft, "units", cells, kind, append=start > 0)
-        if site.study_area is not None:
-            area = gpd.GeoDataFrame(geometry=[site.study_area], crs=units.crs)
+        if unit_source.study_area is not None:
+            area = gpd.GeoDataFrame(geometry=[unit_source.study_area], crs=units.crs)
             geopackage.add_layer(draft, "study_area", area, "MultiPolygon")
         if isinstance(units, CellsAlong):
             line = gpd.GeoDataFrame(geometry=[units.baseline.line], crs=units.crs)
             geopackage.add_layer(draft, "baseline", line, "LineString")
         with geopackage.transaction(draft, write=True) as db:
             geopackage.add_styles(db, {"units": cells_style(None if counts is None else "count")})
-            _describe(db, site)
+            _describe(db, unit_source)
 
 
-def _write_plain(cells: gpd.GeoDataFrame, site: UnitSource, path: Path, overwrite: bool) -> None:
+def _write_plain(
+    cells: gpd.GeoDataFrame, unit_source: UnitSource, path: Path, overwrite: bool
+) -> None:
     if (
-        site.study_area is not None
-        and shapely.area(cells.geometry.array).sum() > site.study_area.area * 1.0001
+        unit_source.study_area is not None
+        and shapely.area(cells.geometry.array).sum() > unit_source.study_area.area * 1.0001
     ):
-        site.options.note(
+        unit_source.options.note(
             f"{path} cannot keep the boundary, so densities will refer to whole cells. To "
             "avoid that, write a .gpkg or give --cut-cells clip."
         )
-    if isinstance(site.units, CellsAlong):
-        site.options.note(
+    if isinstance(unit_source.units, CellsAlong):
+        unit_source.options.note(
             f"{path} cannot keep the baseline. When you plan on it, give --keep station,offset."
         )
     # GDAL says nothing when the disk fills as it closes a file.
@@ -100,7 +102,7 @@ def _write_plain(cells: gpd.GeoDataFrame, site: UnitSource, path: Path, overwrit
 
 
 class LaidGrid(UnitSource):
-    """Its polygons are never built, and its fields are read only if one is asked for."""
+    """A grid that is just as geoacs wrote it, so that its polygons need not be read."""
 
     def __init__(
         self, name: str, cells: Units, options: ReadOptions, area: Any, layer: Callable[[], Layer]
@@ -114,9 +116,11 @@ class LaidGrid(UnitSource):
         return LayerUnits(layer, layer.table["unit_id"].to_numpy(np.int64))
 
     def has(self, field: object) -> bool:
+        """Whether it has a field of this name."""
         return self._fields.has(field)
 
     def values(self, field: object) -> tuple[str, Values]:
+        """The name and values of the main variable."""
         name, values = self._fields.values(field)
         layer = self._fields.layer
         if has_flags(layer):  # in columns that were added to the grid
@@ -125,18 +129,21 @@ class LaidGrid(UnitSource):
         return name, values
 
     def column(self, field: object, option: str) -> Array:
+        """A field as it stands, gaps and all."""
         return self._fields.column(field, option)
 
     def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
+        """A field as numbers. With `gaps`, some may be NaN."""
         return self._fields.numbers(field, option, gaps)
 
     def labels(self, field: object, option: str) -> Array:
+        """A field as names."""
         return self._fields.labels(field, option)
 
 
-def _describe(db: sqlite3.Connection, site: UnitSource) -> None:
+def _describe(db: sqlite3.Connection, unit_source: UnitSource) -> None:
     """Keep with a new grid what was assumed in laying it and, if it is a raster's, its layout."""
-    lines, units = [NOTES_KEY, *site.options.notes], site.units
+    lines, units = [NOTES_KEY, *unit_source.options.notes], unit_source.units
     layout: dict[str, Any] = {}
     if isinstance(units, CellsAlong) and not units.clipped:
         baseline = units.baseline
@@ -152,7 +159,7 @@ def _describe(db: sqlite3.Connection, site: UnitSource) -> None:
 
 
 def read_laid(source: Any, options: ReadOptions) -> UnitSource | None:
-    """None for any other source, and for a grid whose cells, ids or area have been edited."""
+    """Read a grid that is just as geoacs wrote it. None if edited, or for any other source."""
     if not isinstance(source, str | Path):
         return None
     path, part = split(source)

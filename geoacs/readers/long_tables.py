@@ -14,12 +14,15 @@ import pandas as pd
 
 from geoacs._arrays import Array, Bools, Floats, Ints
 from geoacs.errors import InputError, suggestion
+from geoacs.readers.nondetects import QUALIFIER_HEADINGS, read_with_limits
 from geoacs.readers.rows import (
     ANALYTES,
     KINDS,
+    NO,
     NO_NAME,
     SPECIES,
     VITALITY,
+    YES,
     Rows,
     column_named,
     columns_like,
@@ -33,9 +36,6 @@ from geoacs.readers.rows import (
 )
 from geoacs.readers.tables.numbers import is_figure, suspect_codes
 from geoacs.wording import counted, listing
-
-YES = r"yes|y|true|t|x|1(\.0)?|ja|oui|si|sí|wahr|vrai"
-NO = r"no|n|false|f|0(\.0)?|nein|non|falsch|faux"
 
 # Each maps a pattern of headings to the words in such a column that mark a row.
 ABSENT = {
@@ -54,18 +54,6 @@ _DEAD = {
     "(is)?a?live": NO,
 }
 
-_BELOW = r"n\.?d\.?|bdl|bql|non-?detect|not detected|(?:<|below) ?(?:lod|loq|lor|m?dl|rl)"
-_FIGURE = r"([\d.,]+(?:e[-+]?\d+)?)"
-# In a cell of its own, a non-detect is <0.5, 0.5 U, ND (0.5), or a bare ND.
-_NONDETECT = re.compile(
-    rf"(?:<=?|≤) ?{_FIGURE}(?: ?uj?)?|{_FIGURE} ?(?:uj?|nd)|(?:{_BELOW})(?: ?\(?<? ?{_FIGURE}\)?)?"
-)
-_QUALIFIER_HEADINGS = r".*(qual|flag|letter|prefix|sign|operator|censor|remark|code|detect).*|.*q"
-_QUALIFIER_WORDS = rf"|[-<>=≤*]+|[a-z]{{1,2}}[-+*]?|{_BELOW}|detect(ed)?"
-_LIMIT_HEADINGS = (
-    ".*((detection|reporting|quantitation|quantification)limit|limitofdetection).*"
-    "|lod|loq|lor|m?dl|rl|pql|limit"
-)
 _BLANK = "|".join(map(re.escape, sorted(NO_NAME)))
 _NOTHING = r"none( found)?|nil|nothing|empty|no \w+( found)?"
 
@@ -181,12 +169,11 @@ def read_values(rows: Rows, column: int | None, note_codes: bool = True) -> RowV
     if column is None:
         values = RowValues.of(np.where(_names_nothing(rows), 0.0, 1.0))
     else:
-        values = _with_nondetects(rows, column, unread)
+        values = RowValues(*read_with_limits(rows, column, unread))
     numbers = values.numbers
     if not is_measured(rows):
         if unread.any():  # a count of something else shows a search, which a blank does not
-            blank = column is not None and holds(rows, column, _BLANK)
-            numbers[unread & np.logical_not(blank)] = 0
+            numbers[unread if column is None else unread & ~holds(rows, column, _BLANK)] = 0
         numbers[np.isnan(numbers) & _species_is(rows, _NOTHING)] = 0
 
     for heading, which in absent.items():
@@ -235,7 +222,7 @@ def has_flags(rows: Rows) -> bool:
     if options.split or options.sum_rows or options.measured or options.where:
         return True
     return bool(
-        columns_like(rows, "|".join([*ABSENT, *NOT_SEARCHED, *_DEAD, KINDS, _QUALIFIER_HEADINGS]))
+        columns_like(rows, "|".join([*ABSENT, *NOT_SEARCHED, *_DEAD, KINDS, QUALIFIER_HEADINGS]))
     )
 
 
@@ -472,104 +459,3 @@ def _several_rows(rows: Rows, texts: pd.DataFrame, which: Bools) -> InputError:
         f"{rows.name} has several rows for the same {same}, such as {named_rows(rows, which)}. "
         f"Give --sum-rows to add them up, or {ways}. If a row is there by mistake, delete it."
     )
-
-
-def _with_nondetects(rows: Rows, column: int, unread: Bools) -> RowValues:
-    """Each non-detect as its limit. Rows that are `unread` are missing, whatever they hold."""
-    heading = rows.headings[column]
-    rewritten = dict.fromkeys(np.flatnonzero(unread).tolist(), "")
-    below = np.zeros(len(rows), bool)
-    if rows.holds_text(column):
-        codes, texts = pd.factorize(rows.texts(column))
-        for code, text in enumerate(texts):
-            nondetect = _NONDETECT.fullmatch(plain_name(text))
-            match = nondetect
-            if match is None and rows.options.measured:  # J marks a result that is low but real
-                match = re.fullmatch(f"{_FIGURE} ?j", plain_name(text))
-            if match:
-                these = (codes == code) & ~unread
-                figure = next(filter(None, match.groups()), "")
-                rewritten |= dict.fromkeys(np.flatnonzero(these).tolist(), figure)
-                below[these] = nondetect is not None
-    if below.any() and not rows.options.measured:
-        written = rows.texts(column)[below][0]
-        raise _undeclared(rows, f"{heading!r} is {written!r}", below)
-    numbers = rows.read_numbers(column, rewritten)
-
-    for qualifier, which in _qualifiers(rows, column).items():
-        which = which & ~unread
-        if rows.options.measured:
-            below |= which
-        elif (numbers[which] > 0).any():
-            raise _undeclared(rows, f"{qualifier!r} qualifies {heading!r}", which & (numbers > 0))
-    lacking = below & ~(numbers > 0)
-    limits = _belonging_to(rows, column, columns_like(rows, _LIMIT_HEADINGS))
-    if lacking.any() and limits:
-        others = dict.fromkeys(np.flatnonzero(~lacking).tolist(), "")
-        numbers[lacking] = rows.read_numbers(limits[0], others)[lacking]
-    lacking = below & ~(numbers > 0)
-    if lacking.any():
-        raise InputError(
-            f"{rows.name}: {named_rows(rows, lacking)} is a non-detect with no limit. Write it as "
-            f"<0.5 under {heading!r}, or add a column detection_limit."
-        )
-    if below.any():
-        count = counted(int(below.sum()), "non-detect")
-        rows.options.note(f"{rows.name}: {heading!r} has {count}, each kept with its limit.")
-    return RowValues(numbers, below)
-
-
-def _undeclared(rows: Rows, what: str, which: Bools) -> InputError:
-    return InputError(
-        f"{rows.name}: {what} in {named_rows(rows, which)}, which is a non-detect and not a count. "
-        "If these are measurements, declare them with --measure UNIT; else write a plain number."
-    )
-
-
-def _qualifiers(rows: Rows, column: int) -> dict[str, Bools]:
-    """The rows that a column beside the values marks as non-detects, by its heading."""
-    marks: dict[int, Bools] = {}
-    likely = columns_like(rows, _QUALIFIER_HEADINGS)
-    nearby = [other for other in (column - 1, column + 1) if 0 <= other < len(rows.headings)]
-    for other in sorted({*likely, *nearby} - {column, *columns_like(rows, KINDS)}):
-        if not rows.holds_text(other):
-            continue
-        if other in likely:
-            marks[other] = holds(rows, other, rf"(?:<=?|≤|u[j*]?|{_BELOW})(?:[ ,;].*)?")
-        elif holds(rows, other, _QUALIFIER_WORDS).all():
-            marks[other] = holds(rows, other, rf"<=?|≤|uj?|{_BELOW}")
-    for other in columns_like(rows, ".*(nondetect|censored|bdl|belowlod)(flag)?"):
-        marks[other] = holds(rows, other, YES) | marks.get(other, False)
-    for other in columns_like(rows, "(?!.*non).*detect(ed|ion)?(flag|yn)?"):
-        marks[other] = holds(rows, other, NO) | marks.get(other, False)
-    own = _belonging_to(rows, column, sorted(marks))
-    return {rows.headings[other]: marks[other] for other in own if marks[other].any()}
-
-
-def _belonging_to(rows: Rows, column: int, candidates: list[int]) -> list[int]:
-    """Which of some columns of qualifiers or limits go with this column of values."""
-    keys = [heading_key(re.split(r"[(\[]", heading)[0]) for heading in rows.headings]
-    if not candidates:
-        return []
-    values = [other for other in range(len(keys)) if other not in candidates and keys[other]]
-    values = [other for other in values if other == column or _holds_results(rows, other)]
-
-    def owner(candidate: int) -> int | None:
-        key = keys[candidate]
-        named = [other for other in values if key.startswith(keys[other]) and len(keys[other]) > 1]
-        if named:
-            return max(named, key=lambda other: len(keys[other]))
-        # Where each analyte has such a column, they all stand on the same side of their values.
-        for side in (-1, 1):
-            if len(candidates) > 1 and all(other + side in values for other in candidates):
-                return candidate + side
-        return None
-
-    return [candidate for candidate in candidates if owner(candidate) in (column, None)]
-
-
-def _holds_results(rows: Rows, column: int) -> bool:
-    if column in columns_like(rows, "(unit|cell|sample)?id|row|col(umn)?|x|y|l(at|on).*"):
-        return False
-    texts = [text for text in rows.texts(column)[:100] if text]
-    return any(is_figure(text) or _NONDETECT.fullmatch(plain_name(text)) for text in texts)

@@ -29,12 +29,30 @@ def parts(
     breaks: Any = None,
     labels: Any = None,
 ) -> gpd.GeoDataFrame:
-    """A total for each part of the area, by the recommended estimator. They add up to the whole.
+    """Estimate a total for each part of the area, by the recommended estimator.
 
-    `by` is a polygon layer (``FILE`` or ``FILE:FIELD``), a GeoDataFrame, a raster of classes, a
-    label for each unit, ``RxC`` blocks, ``psu`` or ``stratum``. The default is the strata. A part
-    in which no unit was counted has NaN, not 0.
+    Parameters
+    ----------
+    by : str, path, GeoDataFrame or array, optional
+        A polygon layer (``FILE`` or ``FILE:FIELD``), a raster, a field, a label for each unit,
+        ``RxC`` blocks, ``psu`` or ``stratum``. The default is the strata.
+    variable : str
+    interval : str
+        The method of the intervals.
+    level : float
+    breaks : sequence of float, optional
+        Groups numbers into classes. Each break is the least value of a class.
+    labels : sequence of str or mapping, optional
+        The names of the classes, from the lowest. By default a raster's own, if it has any.
 
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A row for each part. The totals add up to the whole. A part in which no unit was counted has
+        NaN, not 0.
+
+    Examples
+    --------
     >>> import geoacs
     >>> design = geoacs.Design(geoacs.SimpleRandom(), geoacs.NoGrowth())
     >>> survey = design.run(geoacs.read_population([[1, 3, 9, 0]]), initial_units=[1, 2])

@@ -59,34 +59,81 @@ def read_frame(
     labels: Any = None,
     along: Any = None,
 ) -> Frame:
-    """The units that can be sampled, for planning a survey.
+    """Read the units that can be sampled, for planning a survey.
 
-    `source` is a raster, a polygon layer (``FILE`` or ``FILE:LAYER``), a table, a GeoDataFrame,
-    an array (top row first; NaN is outside) or a networkx graph. With `cell_size` it is a boundary,
-    and cells are laid over it as by `make_grid`. `exclude` is polygons to leave out, such as lakes.
-    `coordinates` are the headings of a table's x and y, if they are not the usual ones.
+    Whatever is assumed is logged, and kept in the frame's `notes`.
 
-    `id` is the field of unit ids. `neighbours` is "rook" (the default), "queen",
-    "distance:METRES", or a graph of unit ids. `psu` and `strata` are each a field, a band, a
-    polygon layer, a raster, an array, or "RxC" for blocks; growth stops at their borders if
-    `boundary` is "closed". `aux` is a field, a band, a raster or an array.
+    Parameters
+    ----------
+    source : path, GeoDataFrame, shapely geometry, array or networkx.Graph
+        A raster, a polygon layer (``FILE`` or ``FILE:LAYER``), a table, or an array (top row first;
+        NaN is outside). With `cell_size` it is a boundary, and cells are laid over it.
+    id : str, optional
+        The field of unit ids.
+    neighbours : str or networkx.Graph, optional
+        "rook" (the default), "queen", "distance:METRES", or a graph of unit ids.
+    psu, strata : str, path, GeoDataFrame or array, optional
+        A field, a band, a polygon layer, a raster, a label for each unit, "RxC" for blocks, or
+        "transects" for the cells at each station.
+    breaks : sequence of float, optional
+        Groups the numbers of `strata` into classes. Each break is the least value of a class.
+    labels : sequence of str or mapping, optional
+        The names of the strata, from the lowest. By default a raster's own, if it has any.
+    boundary : {"open", "closed"}
+        Whether growth crosses the borders of PSUs and strata.
+    aux : str, path, GeoDataFrame or array, optional
+        What is known beforehand: a field, a band, a raster on any grid, points (which are counted),
+        or polygons (``FILE:LAYER:FIELD``, else 1 inside and 0 outside). Gaps take the mean.
+    keep : str or sequence of str, optional
+        Fields to carry onto sheets, kits and layers.
+    nodata : float or "none", optional
+        Cells that hold it are outside the frame. "none" ignores a raster's own nodata tag.
+    cell_size : float, optional
+        Metres on the ground from side to side.
+    shape : {"square", "hex"}, optional
+    rotation : float, optional
+        Degrees anticlockwise.
+    align : bool, optional
+        Whether cells start from round coordinates.
+    along : path, GeoDataFrame or shapely geometry, optional
+        A line for the cells to follow, such as a river's. Each gets a station and an offset.
+    cut_cells : {"whole", "clip", "centre"}, optional
+        Cells that the boundary cuts are kept whole (the default), cut to it, or kept only if it
+        holds their centre.
+    exclude : path or GeoDataFrame, or a list of them, optional
+        Polygons to leave out, such as lakes.
+    where : str or mapping, optional
+        Takes only some rows of a table or layer, as in ``"year=2024"`` or ``"status!=dead"``.
+    crs : optional
+        The coordinate system of inputs that state none, in any form that pyproj takes.
+    encoding : str, optional
+        The encoding of text that states none.
+    coordinates : str or sequence of str, optional
+        The headings of a table's coordinates, east first, if they are not the usual ones.
 
-    `crs` and `encoding` stand in where a file states none. Cells that hold `nodata` are outside
-    the frame, and "none" ignores a raster's own nodata tag. Whatever else is assumed is logged,
-    and kept in the frame's `notes`.
+    Returns
+    -------
+    Frame
 
+    Examples
+    --------
     >>> read_frame([[0, 0, None], [0, 0, 0]], psu="2x2")
     <Frame: 5 units, rook neighbours, 2 PSUs, open boundaries, no CRS>
+    >>> import shapely
+    >>> river = shapely.LineString([(0, 0), (200, 0), (400, 30)])
+    >>> bed = read_frame(river.buffer(9), cell_size=5, along=river, psu="transects")
+    >>> bed.has_stations, int(bed.psu.sizes.max())
+    (True, 4)
     """
-    job = _Job(
+    request = _FrameRequest(
         id=id, neighbours=neighbours, psu=psu, strata=strata, boundary=boundary, aux=aux,
         cell_size=cell_size, shape=shape, rotation=rotation, cut_cells=cut_cells,
         crs=crs, encoding=encoding, nodata=nodata, coordinates=coordinates,
         align=align, exclude=exclude, keep=keep, where=where, breaks=breaks, labels=labels,
         along=along,
     )  # fmt: skip
-    site = job.site(source, Columns(), job.read_options())
-    return replace(job.frame(site), notes=site.options.log_notes())
+    unit_source = request.read_units(source, Columns(), request.read_options())
+    return replace(request.frame(unit_source), notes=unit_source.options.log_notes())
 
 
 def read_population(
@@ -99,19 +146,40 @@ def read_population(
     measure: str | Mapping[str, str] | None = None,
     **options: Any,
 ) -> Population:
-    """A frame with the value of every unit. `source` and `options` are as for `read_frame`.
+    """Read a frame with the value of every unit.
 
-    `value` is the field or band of values: by default the only band, or the field called ``count``
-    or ``value``. `variables` are further ones to estimate.
+    Parameters
+    ----------
+    source : path, GeoDataFrame, array or networkx.Graph
+        As for `read_frame`.
+    value : str or int, optional
+        The field or band of values: by default the only band, or the field called ``count`` or
+        ``value``. With `split` it may be one of the names; else the main value is their sum.
+    variables : sequence of str
+        Further fields, bands or rasters to estimate.
+    split : str, optional
+        For a long table: the column of species or analytes. Each name in it becomes a variable.
+    sum_rows : bool
+        Whether to add up the rows that a table has for one unit.
+    measure : str or mapping, optional
+        The unit of values that are measurements, or one for each variable. They may be non-detects.
+    **options
+        As for `read_frame`.
 
+    Returns
+    -------
+    Population
+
+    Examples
+    --------
     >>> read_population([[0, 3], [0, 9]]).values.tolist()
     [0.0, 3.0, 0.0, 9.0]
     """
-    known = [field.name for field in fields(_Job)]
+    known = [field.name for field in fields(_FrameRequest)]
     for name in sorted(options.keys() - known):
         raise TypeError(f"read_population() has no keyword {name!r}. {suggestion(name, known)}")
-    job = _Job(**options)
-    if job.cell_size is not None:
+    request = _FrameRequest(**options)
+    if request.cell_size is not None:
         raise InputError(
             "Cells laid with --cell-size hold no values. Count points into them with geoacs grid "
             "--count, or use geoacs plan for a field survey."
@@ -120,13 +188,15 @@ def read_population(
     _check_names(value=value)
     for other in variables:
         _check_names(variables=other)
-    long_table = job.read_options(split=split, sum_rows=bool(sum_rows), measured=bool(measure))
+    long_table = request.read_options(split=split, sum_rows=bool(sum_rows), measured=bool(measure))
     named = tuple(other for other in variables if isinstance(other, str))
-    site = job.site(source, Columns(True, None if value is None else str(value), named), long_table)
-    name, values = site.values(value)
+    unit_source = request.read_units(
+        source, Columns(True, None if value is None else str(value), named), long_table
+    )
+    name, values = unit_source.values(value)
     others: dict[str, Values] = {}
     nondetects = {}
-    combined = site.combined_rows()
+    combined = unit_source.combined_rows()
     if combined is not None:
         rows, places = combined
         name, values = rows.name, rows.main.numbers[places]
@@ -136,15 +206,17 @@ def read_population(
                 nondetects[other] = found.nondetect[places]
             if other in variables and not split:
                 gaps = np.flatnonzero(np.isnan(found.numbers[places]))
-                overlay.refuse_gaps(gaps, f"{site.name}: {other!r}", "--variables", site)
+                overlay.refuse_gaps(
+                    gaps, f"{unit_source.name}: {other!r}", "--variables", unit_source
+                )
     elif split or sum_rows:
         raise InputError(
-            f"{site.name} is not a table or a layer. Leave out --split and --sum-rows."
+            f"{unit_source.name} is not a table or a layer. Leave out --split and --sum-rows."
         )
     for other in variables:
         if other not in others and not (split and other == name):
-            others[other] = overlay.read_numbers(other, "--variables", site)
-    frame = replace(job.frame(site), notes=site.options.log_notes())
+            others[other] = overlay.read_numbers(other, "--variables", unit_source)
+    frame = replace(request.frame(unit_source), notes=unit_source.options.log_notes())
     return Population(frame, values, name, others, nondetects, measure)
 
 
@@ -166,17 +238,48 @@ def make_grid(
     where: Any = None,
     along: Any = None,
 ) -> gpd.GeoDataFrame:
-    """Cells over a boundary (a polygon layer, a GeoDataFrame or a shapely polygon).
+    """Lay cells over a boundary, and count points into them.
 
-    `shape` is "square" (the default) or "hex", `cell_size` is metres on the ground from side to
-    side, and `rotation` is degrees anticlockwise. Cells that the boundary cuts are kept "whole"
-    (the default), cut to it with "clip", or kept only if it holds their "centre". With `align`
-    they start from round coordinates. `exclude` is polygons to leave out, such as lakes.
+    Parameters
+    ----------
+    boundary : path, GeoDataFrame or shapely geometry
+        With no `cell_size`, points are counted into its own polygons.
+    count : path or GeoDataFrame, or a list of them, optional
+        Points to count into the column ``count``.
+    weight : str, optional
+        Their field of individuals. By default each point is one.
+    id : str, optional
+        The field of ids, for polygons of your own.
+    cell_size : float, optional
+        Metres on the ground from side to side.
+    shape : {"square", "hex"}, optional
+    rotation : float, optional
+        Degrees anticlockwise.
+    align : bool, optional
+        Whether cells start from round coordinates.
+    along : path, GeoDataFrame or shapely geometry, optional
+        A line for the cells to follow, such as a river's. Each gets a station and an offset.
+    cut_cells : {"whole", "clip", "centre"}, optional
+        Cells that the boundary cuts are kept whole (the default), cut to it, or kept only if it
+        holds their centre.
+    exclude : path or GeoDataFrame, or a list of them, optional
+        Polygons to leave out, such as lakes.
+    where : str or mapping, optional
+        Takes only some rows of a table or layer, as in ``"year=2024"`` or ``"status!=dead"``.
+    crs : optional
+        The coordinate system of inputs that state none, in any form that pyproj takes.
+    encoding : str, optional
+        The encoding of text that states none.
+    coordinates : str or sequence of str, optional
+        The headings of a table's coordinates, east first, if they are not the usual ones.
 
-    `count` is a layer or table of points, counted into the column ``count``; `weight` is its field
-    of individuals at each point. With no `cell_size` they are counted into the layer's own
-    polygons, whose ids are the field `id`. `read_frame` and `read_population` take the result.
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A row for each cell. `read_frame` and `read_population` take it.
 
+    Examples
+    --------
     >>> import shapely
     >>> make_grid(shapely.box(0, 0, 30, 20), cell_size=10)["unit_id"].tolist()
     [1, 2, 3, 4, 5, 6]
@@ -228,7 +331,9 @@ def _check_names(**given: object) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _FrameRequest:
+    """The keywords of `read_frame`, and the steps that lead from them to a frame."""
+
     id: str | None = None
     neighbours: str | nx.Graph | None = None
     psu: Any = None
@@ -252,18 +357,21 @@ class _Job:
     along: Any = None
 
     def read_options(self, **long_table: Any) -> ReadOptions:
+        """Those keywords that every input shares."""
         return ReadOptions(
             self.crs, self.encoding, self.coordinates, self.nodata, self.where, **long_table
         )
 
     @property
     def kept_fields(self) -> list[str]:
+        """The names that `keep` gives."""
         names = [] if self.keep is None else as_list(self.keep)
         for name in names:
             _check_names(keep=name)
         return list(map(str, names))
 
-    def site(self, source: Any, columns: Columns, options: ReadOptions) -> UnitSource:
+    def read_units(self, source: Any, columns: Columns, options: ReadOptions) -> UnitSource:
+        """Lay or read the units. Keywords that do not apply to this source are refused."""
         _check_names(id=self.id)
         if not isinstance(self.neighbours, str | nx.Graph | None):
             given = reprlib.repr(self.neighbours)
@@ -290,11 +398,11 @@ class _Job:
         if laid is not None:
             self._refuse_nodata()
             return laid
-        site = self._own_units(source, columns, options)
+        unit_source = self._own_units(source, columns, options)
         if self.exclude is not None:
             by_centre = self.cut_cells == "centre"
-            site.exclude(Exclusion.read(self.exclude, site.units, options, by_centre))
-        return site
+            unit_source.exclude(Exclusion.read(self.exclude, unit_source.units, options, by_centre))
+        return unit_source
 
     def _own_units(
         self, source: Any, columns: Columns, options: ReadOptions
@@ -310,24 +418,27 @@ class _Job:
         self._refuse_nodata()
         return LayerUnits.read(found, self.id, touching=self.neighbours in (None, "rook", "queen"))
 
-    def frame(self, site: UnitSource) -> Frame:
-        kept = self._kept(site)  # first, since blocks may go by its stations
+    def frame(self, unit_source: UnitSource) -> Frame:
+        """The frame of these units, with its zones, covariate and neighbours."""
+        kept = self._kept(unit_source)  # first, since blocks may go by its stations
         frame = Frame(
-            site.units,
-            psu=read_zones(self.psu, "--psu", site),
-            strata=read_zones(self.strata, "--strata", site, Classes.of(self.breaks, self.labels)),
+            unit_source.units,
+            psu=read_zones(self.psu, "--psu", unit_source),
+            strata=read_zones(
+                self.strata, "--strata", unit_source, Classes.of(self.breaks, self.labels)
+            ),
             boundary=self.boundary,
-            study_area=site.study_area,
+            study_area=unit_source.study_area,
             kept=kept,
         )
         if self.aux is not None:
-            values, name, gaps = read_covariate(self.aux, site)
+            values, name, gaps = read_covariate(self.aux, unit_source)
             frame = replace(frame, aux=values, aux_name=name, aux_gaps=gaps)
-        return graphs.linked(frame, self.neighbours, site)
+        return graphs.linked(frame, self.neighbours, unit_source)
 
-    def _kept(self, site: UnitSource) -> dict[str, Array]:
+    def _kept(self, unit_source: UnitSource) -> dict[str, Array]:
         kept = {}
-        own = ["station", "offset"] if site.was_laid_along else []
+        own = ["station", "offset"] if unit_source.was_laid_along else []
         for name in own + self.kept_fields:
             if name.casefold() in _OWN_COLUMNS:
                 raise InputError(
@@ -335,9 +446,9 @@ class _Job:
                     "the field, or leave it out."
                 )
             is_place = name.casefold() in ("station", "offset")
-            kept[name.casefold() if is_place else name] = site.column(name, "--keep")
-        if type(site.units) is Features:
-            site.units.arrange_by(kept)
+            kept[name.casefold() if is_place else name] = unit_source.column(name, "--keep")
+        if type(unit_source.units) is Features:
+            unit_source.units.arrange_by(kept)
         return kept
 
     def _refuse_nodata(self) -> None:

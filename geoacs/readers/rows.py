@@ -24,36 +24,33 @@ VITALITY = "status|condition|state|fate|vitality|(life|live|tree|plant)status|a?
 KINDS = (
     f"{SPECIES}|{ANALYTES}|{VITALITY}|dead|a?live|sex|gender|age(class)?|(life)?stage|size(class)?"
 )
+YES = r"yes|y|true|t|x|1(\.0)?|ja|oui|si|sí|wahr|vrai"
+NO = r"no|n|false|f|0(\.0)?|nein|non|falsch|faux"
 NO_NAME = {"", "na", "n/a", "#n/a", "nan", "null", "<null>", "<na>", '"'}
 
 
 class Rows(Protocol):
-    """A `Table` or a `Layer`.
-
-    Attributes
-    ----------
-    name : str
-        What messages call it.
-    headings : list of str
-        The name of each column.
-    row_numbers : sequence of int
-        What messages call each row.
-    row_word : str
-        "row" or "feature".
-    options : ReadOptions
-        The user's options, and the place for notes.
-    """
+    """A `Table` or a `Layer`."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """What messages call it."""
+
     @property
-    def headings(self) -> list[str]: ...
+    def headings(self) -> list[str]:
+        """The name of each column."""
+
     @property
-    def row_numbers(self) -> Ints | list[int]: ...
+    def row_numbers(self) -> Ints | list[int]:
+        """What messages call each row."""
+
     @property
-    def row_word(self) -> str: ...
+    def row_word(self) -> str:
+        """What messages call a row: row or feature."""
+
     @property
-    def options(self) -> ReadOptions: ...
+    def options(self) -> ReadOptions:
+        """The user's options, and the place for notes."""
 
     def __len__(self) -> int: ...
 

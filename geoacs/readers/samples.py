@@ -6,6 +6,7 @@ from geoacs.errors import InputError, suggestion
 
 
 def sample_folder() -> Path:
+    """The folder of the sample data."""
     package = Path(__file__).parents[1]
     for folder in (package / "sample_data", package.parent / "sample_data"):
         if folder.is_dir():
@@ -14,8 +15,19 @@ def sample_folder() -> Path:
 
 
 def sample_path(name: str) -> Path:
-    """The path of a file of the sample data, such as "teal.tif" or "reserve.shp".
+    """Find a file of the sample data.
 
+    Parameters
+    ----------
+    name : str
+        Such as "teal.tif" or "reserve.shp".
+
+    Returns
+    -------
+    pathlib.Path
+
+    Examples
+    --------
     >>> sample_path("teal.tif").name
     'teal.tif'
     """

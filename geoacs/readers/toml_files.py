@@ -19,7 +19,8 @@ _MEANT = re.compile(r"\\\\|\\u[0-9A-Fa-f]{4}")
 
 def read_toml(path: StrPath) -> dict[str, Any]:
     """The file's table. A single backslash in a path is a backslash."""
-    path, notes = Path(path), list[str]()
+    path = Path(path)
+    notes: list[str] = []
     try:
         with path.open("rb") as file:
             data = file.read(_MOST_BYTES + 1)

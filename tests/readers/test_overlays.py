@@ -9,6 +9,7 @@ from shapely import LineString, Point, box
 
 import geoacs
 from geoacs.frames.storage import frame_from_arrays, frame_to_arrays
+from geoacs.readers.read import with_aux
 
 HALVES = np.array([[1, 1, 2, 2]] * 3)
 WEST, EAST = box(500_000, 5_999_970, 500_022, 6e6), box(500_022, 5_999_970, 500_040, 6e6)
@@ -202,3 +203,10 @@ def test_kept_fields_follow_their_units():
         and np.isnan(kept["depth"][1])
     )
     assert "already" in refusal(cells, keep="count") and "no field" in refusal(cells, keep="side")
+
+
+def test_a_population_on_another_frame_as_aux(source):
+    coarse = raster("known.tif", [[4.0, np.nan, 8.0]], (15, 0, 500_000, 0, -30, 6_000_000))
+    assert aux(source, geoacs.read_population(coarse)) == ([[4, 6, 6, 8]] * 3, 6)
+    moved = geoacs.read_population(squares().to_crs(4326))
+    assert with_aux(geoacs.read_frame(source), moved).aux.tolist() == COUNTS.ravel().tolist()

@@ -27,8 +27,18 @@ _MOST_BYTES = 4_000_000_000
 def member(
     path: Path, part: str, options: ReadOptions, want: str
 ) -> Iterator[tuple[Path, str, str, str]]:
-    """The file that is meant, unpacked unless it is an image; its names inside the archive and for
-    messages; and the rest of `part`.
+    """Unpack a zip file for as long as the block lasts, and choose the file that is meant.
+
+    Yields
+    ------
+    file : pathlib.Path
+        Unpacked, unless it is an image.
+    inside : str
+        Its name in the archive.
+    shown : str
+        What messages call it.
+    rest : str
+        What is left of `part`, such as a layer's name.
     """
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

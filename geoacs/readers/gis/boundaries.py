@@ -71,8 +71,11 @@ def _joined(
     pieces: list[Floats], layer: Layer, cell_width: float, frame: Mapped
 ) -> shapely.LineString:
     lengths = [float(shapely.linestrings(piece).length) for piece in pieces]
-    total, count, metres = sum(lengths), len(pieces), rough_metres(frame.crs)
-    chain, forward, widest = pieces.pop(0), lengths.pop(0), 0.0
+    total, count = sum(lengths), len(pieces)
+    metres = rough_metres(frame.crs)
+    chain = pieces.pop(0)
+    forward = lengths.pop(0)  # the length that was drawn the way that the chain runs
+    widest = 0.0
     while pieces:
         ends = np.array([piece[[0, -1]] for piece in pieces])
         # By the end of the chain, then by the piece, then by the end of the piece.
@@ -93,7 +96,8 @@ def _joined(
         # Ends that all but meet are one point, lest the line double back between them.
         skip = 1 if gaps.min() < cell_width else 0
         joint = [chain, piece[skip:]] if at_tail else [piece[: len(piece) - skip], chain]
-        chain, widest = np.concatenate(joint), max(widest, float(gaps.min()))
+        chain = np.concatenate(joint)
+        widest = max(widest, float(gaps.min()))
     chain = chain if 2 * forward >= total else chain[::-1]
     if count > 1:
         bridged = f", across gaps of up to {number(widest * metres, 2)} m" if widest else ""
@@ -106,7 +110,8 @@ def _joined(
 
 def _walked(layer: Layer, given: Array, alone: bool) -> list[shapely.Geometry]:
     """What lines enclose. Beside polygons, an open line is only a path."""
-    scale, unit = _metres(layer), "m" if layer.crs else "map units"
+    scale = _metres(layer)
+    unit = "m" if layer.crs else "map units"
     lines, gaps = _closed(given, scale, chained=alone)
     area, loops = _enclosed(lines, given[shapely.is_ring(given)])
 
@@ -120,7 +125,7 @@ def _walked(layer: Layer, given: Array, alone: bool) -> list[shapely.Geometry]:
     # Three sides of a parcel may be a parcel, which would change the total.
     unfinished = (spare > lengths / 2) & (ends < 0.6 * lengths) & (lengths > lengths.sum() / 10)
     if alone and (unfinished.any() or spare.sum() > lengths.sum() / 2):
-        worst = np.argmax(spare * (1 + unfinished))
+        worst = np.argmax(np.where(unfinished, 2 * spare, spare))
         raise InputError(
             f"{layer.name} holds no polygons, and a line of {number(lengths[worst], 3)} {unit} "
             f"does not go round an area: it ends {number(ends[worst], 3)} {unit} from its start. "
@@ -134,7 +139,8 @@ def _walked(layer: Layer, given: Array, alone: bool) -> list[shapely.Geometry]:
         said.append(f"{counted(len(gaps), 'gap')} of up to {number(max(gaps), 2)} {unit} closed")
     if loops:
         said.append(f"{counted(loops, 'small loop')} dropped")
-    if holes := int(shapely.get_num_interior_rings(shapely.get_parts(area)).sum()):
+    holes = int(shapely.get_num_interior_rings(shapely.get_parts(area)).sum())
+    if holes:
         said.append(f"{counted(holes, 'inner ring')} taken as outside")
     if spare.sum() > lengths.sum() / 1000:
         said.append(f"{percent(spare.sum() / lengths.sum())} of their length left out, as open")
@@ -144,7 +150,8 @@ def _walked(layer: Layer, given: Array, alone: bool) -> list[shapely.Geometry]:
 
 def _closed(given: Array, scale: Floats, chained: bool) -> tuple[Array, list[float]]:
     """The lines with links across their gaps, and each gap's width."""
-    lines, gaps, loose, length = [], [], [], 0.0
+    lines, gaps, loose = [], [], []
+    length = 0.0
     for line in given:
         xy = shapely.get_coordinates(line)
         steps = np.hypot(*(np.diff(xy, axis=0) * scale).T)
@@ -170,14 +177,17 @@ def _closed(given: Array, scale: Floats, chained: bool) -> tuple[Array, list[flo
                 length += steps.sum()
         lines.append(line)
     if chained and loose:  # a track that was paused, or walked in shifts
-        ends, free = np.array(loose), np.ones(len(loose), bool)
+        ends = np.array(loose)
+        free = np.ones(len(loose), bool)
         apart, nearest = scipy.spatial.cKDTree(ends * scale).query(ends * scale, min(len(ends), 8))
         for place in np.argsort(apart, axis=None):
-            one, other, gap = place // apart.shape[1], nearest.flat[place], apart.flat[place]
+            one, other = place // apart.shape[1], nearest.flat[place]
+            gap = apart.flat[place]
             if one // 2 != other // 2 and free[one] and free[other] and gap <= _GAP * length:
                 free[[one, other]] = False
-                lines += [shapely.linestrings(ends[[one, other]])] if gap else []
-                gaps += [float(gap)] if gap else []
+                if gap:
+                    lines.append(shapely.linestrings(ends[[one, other]]))
+                    gaps.append(float(gap))
     return np.array(lines, object), gaps
 
 

@@ -10,8 +10,10 @@ import shapely
 
 from geoacs._arrays import Array, Floats, Ints
 from geoacs.errors import InputError
+from geoacs.frames import Population
+from geoacs.frames.cells import ON_A_BORDER
 from geoacs.frames.grid import units_holding
-from geoacs.readers.coordinates import reproject
+from geoacs.readers.coordinates import note_systems, reproject, reproject_xy
 from geoacs.readers.gis import overlay, polygons
 from geoacs.readers.gis.layer import Layer
 from geoacs.readers.gis.points import count_points
@@ -19,8 +21,8 @@ from geoacs.readers.gis.raster import Raster, widen
 from geoacs.readers.gis.sources import as_numbers, open_source, split
 from geoacs.readers.gis.units import UnitSource
 from geoacs.readers.long_tables import Columns
+from geoacs.readers.tables.as_source import is_table
 from geoacs.readers.tables.numbers import suspect_codes
-from geoacs.readers.tables.places import is_table
 from geoacs.wording import counted, listing, number
 
 _OPTION = "--aux"
@@ -40,7 +42,7 @@ def read_covariate(given: Any, source: UnitSource) -> Covariate:
 
     Parameters
     ----------
-    given : str, path, GeoDataFrame, shapely geometry or array
+    given : str, path, GeoDataFrame, shapely geometry, Population or array
         A field or band of the source; a raster on any grid; a table of units; points, which are
         counted; or polygons, which give the value of a field, or else 1 inside and 0 outside.
     source : UnitSource
@@ -69,6 +71,8 @@ def read_covariate(given: Any, source: UnitSource) -> Covariate:
 
 
 def _read(given: Any, source: UnitSource) -> tuple[str | None, Floats]:
+    if isinstance(given, Population):
+        return given.name, _from_population(given, source)
     if overlay.is_field(given, source):
         name = given if isinstance(given, str) and not given.isdecimal() else f"band {given}"
         return name, source.numbers(given, _OPTION, gaps=True)
@@ -88,6 +92,27 @@ def _read(given: Any, source: UnitSource) -> tuple[str | None, Floats]:
     if all(isinstance(shape, shapely.Geometry) for shape in shapes):
         return "a layer", _from_map(given, source)
     return None, widen(source.arrange(as_numbers(given, _OPTION), _OPTION))
+
+
+def _from_population(known: Population, source: UnitSource) -> Floats:
+    """The value of its unit that holds each unit's centre; or with no geometry, has its id."""
+    own, theirs = source.units, known.frame.units
+    if own is theirs or np.isnan(theirs.area) or np.isnan(own.bounds).any():
+        holding = theirs.locate(own.ids(np.concatenate(overlay.chunks(source, _OPTION))))
+    else:
+        note_systems(known.name, theirs.crs, own.crs, source.options)
+        width = np.sqrt(shapely.area(theirs.geometry(np.zeros(1, np.int64))))[0]
+        parts = []
+        for units in overlay.chunks(source, _OPTION):
+            xy = reproject_xy(own.centres(units), own.crs, theirs, known.name).clip(-1e15, 1e15)
+            found = theirs.at_places(xy)
+            on_border = found == ON_A_BORDER
+            found[on_border] = theirs.at_places(xy[on_border] + width * np.array([1e-3, -2e-3]))
+            parts.append(found)
+        holding = np.concatenate(parts)
+    values = np.full(own.size, np.nan)
+    values[holding >= 0] = known.values.take(holding[holding >= 0])
+    return values
 
 
 def _from_map(given: Any, source: UnitSource, field: str | None = None) -> Floats:

@@ -32,25 +32,27 @@ def as_units(graph: nx.Graph, id: str | None, options: ReadOptions) -> UnitSourc
     names = as_labels(list(graph), "A node's name", np.arange(1, len(graph) + 1), "node")
     table = gpd.GeoDataFrame(fields, geometry=shapes, crs=graph.graph.get("crs"))
     layer = Layer.from_table(table.assign(**{"node name": names}), "The graph", options).settled()
-    site = LayerUnits(layer, unit_ids(layer, id or "node name"))
-    site.links = _links(graph, np.argsort(site.order), len(graph), options)
-    return site
+    source = LayerUnits(layer, unit_ids(layer, id or "node name"))
+    source.links = _links(graph, np.argsort(source.order), len(graph), options)
+    return source
 
 
-def linked(frame: Frame, neighbours: Any, site: UnitSource) -> Frame:
+def linked(frame: Frame, neighbours: Any, source: UnitSource) -> Frame:
     """The frame with these neighbours, which by default are the source's own, or else rook."""
-    links, name = site.links, "custom"
+    links = source.links
+    name = "custom"
     if isinstance(neighbours, nx.Graph):
         units = frame.units.locate(list(neighbours))
         if (units < 0).any():
             strays = listing(node for node, unit in zip(neighbours, units, strict=True) if unit < 0)
             raise InputError(
-                f"The graph of neighbours has nodes that are no units of {site.name}: {strays}. "
+                f"The graph of neighbours has nodes that are no units of {source.name}: {strays}. "
                 "Name its nodes by unit id."
             )
-        links = _links(neighbours, units, frame.size, site.options)
+        links = _links(neighbours, units, frame.size, source.options)
     elif neighbours is not None or links is None:
-        links, name = None, "rook" if neighbours is None else str(neighbours).strip().lower()
+        links = None
+        name = "rook" if neighbours is None else str(neighbours).strip().lower()
     frame = replace(frame, neighbours=name, links=links)
 
     by_steps = name in ("rook", "queen") or isinstance(frame.units, Cells)
@@ -66,12 +68,13 @@ def linked(frame: Frame, neighbours: Any, site: UnitSource) -> Frame:
             return frame
     else:
         links = frame.open_neighbourhood.matrix()
-        frame, lone = replace(frame, links=links), np.flatnonzero(np.diff(links.indptr) == 0)
+        frame = replace(frame, links=links)
+        lone = np.flatnonzero(np.diff(links.indptr) == 0)
         count, first = len(lone), frame.ids(lone[:10])
     if count:
         rest = f" and {count - len(first):,} more" if count > len(first) else ""
-        site.options.note(
-            f"{site.name} has {counted(count, 'island')}, with no {name} neighbour: unit "
+        source.options.note(
+            f"{source.name} has {counted(count, 'island')}, with no {name} neighbour: unit "
             f"{listing(first)}{rest}. An island can be drawn, but no cluster grows to or from it."
         )
     return frame

@@ -181,13 +181,28 @@ def make(
     id: str | None = None,
     along: Any = None,
 ) -> tuple[UnitSource, Array | None]:
-    """Cells laid by the options in `layout`, or the source's own polygons; and their counts."""
+    """Lay cells over a boundary, or take a layer's own polygons; and count points into them.
+
+    Parameters
+    ----------
+    source : path, GeoDataFrame or shapely geometry
+    options : ReadOptions
+    layout : mapping
+        A value, or None, for each name in LAYOUT.
+    count, weight, exclude, id, along
+        As for `geoacs.make_grid`.
+
+    Returns
+    -------
+    unit_source : UnitSource
+    counts : array or None
+    """
     if weight is not None and count is None:
         raise InputError("--weight is a field of the points. Give them with --count.")
     if layout["cell_size"] is not None:
         if id is not None:
             raise InputError("--id does not apply with --cell-size. Leave it out.")
-        site = lay(source, Grid.of(*map(layout.get, LAYOUT)), options, exclude, along)
+        unit_source = lay(source, Grid.of(*map(layout.get, LAYOUT)), options, exclude, along)
     elif count is None or along is not None or any(layout.get(name) for name in LAYOUT):
         raise InputError(
             "A grid needs --cell-size. Give the width of a cell, in metres, or only --count to "
@@ -197,37 +212,39 @@ def make(
         layer = open_source(source, options, "units")
         if not isinstance(layer, Layer) or (shapely.get_dimensions(layer.shapes) < 2).all():
             raise InputError(f"{layer.name} holds no polygons to count into. Give a layer of them.")
-        site = LayerUnits.read(layer, id, touching=True)
+        unit_source = LayerUnits.read(layer, id, touching=True)
         if exclude is not None:
-            site.exclude(Exclusion.read(exclude, site.units, options))
-        if site.has("count"):
-            options.note(f"The field count of {site.name} is replaced in the new grid.")
+            unit_source.exclude(Exclusion.read(exclude, unit_source.units, options))
+        if unit_source.has("count"):
+            options.note(f"The field count of {unit_source.name} is replaced in the new grid.")
     way_out = "Use a larger --cell-size, or give the boundary straight to geoacs plan."
-    limits.check(site.units.size, limits.POLYGONS, "polygons", way_out)
+    limits.check(unit_source.units.size, limits.POLYGONS, "polygons", way_out)
     if count is None:
-        return site, None
-    found = points.count_points(count, site.units, options, weight, site.study_area)
+        return unit_source, None
+    found = points.count_points(count, unit_source.units, options, weight, unit_source.study_area)
     if not found.had_points:
         options.note(f"{found.name} holds no points, so every count is 0.")
-    counts = found.per_unit(site.units.size)
-    return site, counts if (counts % 1).any() else counts.astype(np.int64)
+    counts = found.per_unit(unit_source.units.size)
+    return unit_source, counts if (counts % 1).any() else counts.astype(np.int64)
 
 
-def as_table(site: UnitSource, counts: Array | None, units: Ints | None = None) -> gpd.GeoDataFrame:
+def as_table(
+    unit_source: UnitSource, counts: Array | None, units: Ints | None = None
+) -> gpd.GeoDataFrame:
     """A row for each unit, or for these. The study area goes with it, for the sake of densities."""
-    units = np.arange(site.units.size) if units is None else units
-    columns = {"unit_id": site.units.ids(units)}
+    units = np.arange(unit_source.units.size) if units is None else units
+    columns = {"unit_id": unit_source.units.ids(units)}
     if counts is not None:
         columns["count"] = counts[units]
-    own = site.fields(units)
+    own = unit_source.fields(units)
     kept = {
         name: own[name].array for name in own if name.casefold() not in (*columns, "fid", "geom")
     }
     table = gpd.GeoDataFrame(
-        columns | kept, geometry=site.units.geometry(units), crs=site.units.crs
+        columns | kept, geometry=unit_source.units.geometry(units), crs=unit_source.units.crs
     )
-    if site.study_area is not None:
-        table.attrs[AREA_KEY] = site.study_area.wkb_hex
+    if unit_source.study_area is not None:
+        table.attrs[AREA_KEY] = unit_source.study_area.wkb_hex
     return table
 
 
@@ -241,6 +258,8 @@ def _rounding(area: shapely.Geometry, crs: CRS | None) -> float:
     return 1.5 if np.abs(xy - np.rint(xy)).max() < 1e-6 else 0.15
 
 
-def count_points(site: UnitSource, source: Any, weight: str | None) -> Floats:  # FORWARD
-    found = points.count_points(source, site.units, site.options, weight, site.study_area)
-    return found.per_unit(site.units.size)
+def count_points(unit_source: UnitSource, source: Any, weight: str | None) -> Floats:  # FORWARD
+    found = points.count_points(
+        source, unit_source.units, unit_source.options, weight, unit_source.study_area
+    )
+    return found.per_unit(unit_source.units.size)

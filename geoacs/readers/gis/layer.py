@@ -135,20 +135,8 @@ class Layer:
         """As `find`, for a field that an option names and that has to be there."""
         name = self.find(wanted)
         if name is None:
-            # Names that are cut alike become mussel_cou and mussel_c_1, in no telling order.
-            start = str(wanted).casefold()
-            cut = [
-                repr(name)
-                for name in self.table.columns
-                if len(name) == 10 and start.startswith(re.sub(r"(_\d|\d\d)$", "", name.casefold()))
-            ]
-            hint = (
-                f" A shapefile cuts names to 10 letters: is it {' or '.join(cut)}?" if cut else ""
-            )
-            known = listing(self.table.columns, 40)
             raise InputError(
-                f"{self.name} has no field {wanted!r} for {option}. "
-                + (f"Its fields are: {known}.{hint}" if known else "It has no fields at all.")
+                f"{self.name} has no field {wanted!r} for {option}. {self._hint(wanted)}"
             )
         if name in self.faults:
             raise InputError(self.faults[name])
@@ -174,6 +162,23 @@ class Layer:
         """A name for every feature: all int64, or all text."""
         name = self.need(wanted, option)
         return as_labels(self.table[name], f"{self.name}: {name!r}", ids, what)
+
+    def _hint(self, wanted: object) -> str:
+        if not self.headings:
+            return "It has no fields at all."
+        hint = f"Its fields are: {listing(self.headings, 40)}."
+        # Names that are cut alike become mussel_cou and mussel_c_1, in no telling order.
+        starts = {name: re.sub(r"(_\d|\d\d)$", "", name.casefold()) for name in self.headings}
+        cut = [
+            repr(name)
+            for name, start in starts.items()
+            if len(name) == 10 and str(wanted).casefold().startswith(start)
+        ]
+        return (
+            f"{hint} A shapefile cuts names to 10 letters: is it {' or '.join(cut)}?"
+            if cut
+            else hint
+        )
 
     def _numbers(self, name: str, ids: Array, what: str, rewritten: Mapping[int, str]) -> Floats:
         column = self.table[name]

@@ -24,10 +24,11 @@ from geoacs.readers.gis.sources import (
 )
 from geoacs.readers.gis.units import UnitSource, nodata_value, values_of
 from geoacs.readers.options import ReadOptions
+from geoacs.readers.tables.as_source import is_table, texts
 from geoacs.readers.tables.book import Book
 from geoacs.readers.tables.headers import CELL, LONLAT, WKT, XY
 from geoacs.readers.tables.numbers import is_figure, suspect_codes
-from geoacs.readers.tables.places import coordinate_way, is_table, locate_rows, row_places, texts
+from geoacs.readers.tables.places import coordinate_way, locate_rows, row_places
 from geoacs.readers.tables.table import Table
 from geoacs.wording import listing
 
@@ -46,80 +47,82 @@ USUAL = {
 }
 
 
-def read_numbers(given: Any, option: str, site: UnitSource) -> Floats:
+def read_numbers(given: Any, option: str, source: UnitSource) -> Floats:
     """A further variable, from a field, a band, a table, a raster or an array. Gaps are refused."""
-    own = is_field(given, site)
-    listed = None if own else listed_by_unit(given, option, site, as_numbers=True)
+    own = is_field(given, source)
+    listed = None if own else listed_by_unit(given, option, source, as_numbers=True)
     if own:
-        name, values = f"{site.name}: {given!r}", site.numbers(given, option)
+        name, values = f"{source.name}: {given!r}", source.numbers(given, option)
     elif listed is not None:
         name, values = str(given), listed
     elif isinstance(given, str | PathLike):
-        raster = open_source(given, site.options, "raster")
+        raster = open_source(given, source.options, "raster")
         if not isinstance(raster, Raster):
             raise InputError(f"{raster.name} is not a raster. Give {option} a raster or a field.")
-        name, values = raster.name, at_units(raster, option, site)
+        name, values = raster.name, at_units(raster, option, source)
     else:
-        name, values = option, widen(site.arrange(as_numbers(given, option), option))
-    refuse_gaps(np.flatnonzero(~np.isfinite(values)), name, option, site)
+        name, values = option, widen(source.arrange(as_numbers(given, option), option))
+    refuse_gaps(np.flatnonzero(~np.isfinite(values)), name, option, source)
     return values
 
 
-def is_field(given: Any, site: UnitSource) -> bool:
+def is_field(given: Any, source: UnitSource) -> bool:
     """Whether this is meant as a field or band of the source, even a misspelt one."""
     if isinstance(given, str):
-        return site.has(given) or not names_a_file(given)
+        return source.has(given) or not names_a_file(given)
     return isinstance(given, int) and not isinstance(given, bool)
 
 
-def refuse_gaps(units: Ints, name: str, option: str, site: UnitSource) -> None:
+def refuse_gaps(units: Ints, name: str, option: str, source: UnitSource) -> None:
     """Refuse an input that has no value for these units, if there are any."""
     if len(units):
-        ids = listing(site.units.ids(units[:10]).tolist())
+        ids = listing(source.units.ids(units[:10]).tolist())
         rest = f" and {len(units) - 10:,} more" if len(units) > 10 else ""
         raise InputError(
             f"{name} has no value for unit {ids}{rest}. {option} needs one for every unit: fill "
             "the gaps, or take those units out."
-            + (f" It {_TAGGED_0}" if f"{name} {_TAGGED_0}" in site.options.notes else "")
+            + (f" It {_TAGGED_0}" if f"{name} {_TAGGED_0}" in source.options.notes else "")
         )
 
 
-def at_units(raster: Raster, option: str, site: UnitSource) -> Floats:
+def at_units(raster: Raster, option: str, source: UnitSource) -> Floats:
     """A raster's value for each unit; NaN where it has none."""
-    band, units = raster.need_band(None, f"{option} FILE:BAND"), site.units
-    nodata, zero = site.options.nodata, raster.tags[band] == 0
+    band, units = raster.need_band(None, f"{option} FILE:BAND"), source.units
+    nodata, zero = source.options.nodata, raster.tags[band] == 0
     if zero and nodata is not None:
         raster.use_tags = nodata_value(nodata) == 0
     elif zero:
-        site.options.note(f"{raster.name} {_TAGGED_0}")
+        source.options.note(f"{raster.name} {_TAGGED_0}")
     if isinstance(units, Cells) and _same_grid(raster, units):
         values = values_of(raster, band, units)
     elif not raster.placed:
         raise InputError(
             f"{raster.name} has no place on the map, and its {raster.shape[0]} x {raster.shape[1]} "
-            f"cells are not those of {site.name}. Give {option} a georeferenced raster."
+            f"cells are not those of {source.name}. Give {option} a georeferenced raster."
         )
     else:
-        values = _at_centres(raster, band, option, site)
+        values = _at_centres(raster, band, option, source)
     for value in suspect_codes(values):
-        site.options.note(
+        source.options.note(
             f"{raster.name} holds {value:.10g}, a suspect value that often means no data. It is "
             "taken as real."
         )
     return values
 
 
-def centres(site: UnitSource, units: Ints, option: str) -> Floats:
+def centres(source: UnitSource, units: Ints, option: str) -> Floats:
     """A point inside each of these units. Units with no place on a map are refused."""
-    xy = site.units.centres(units)
+    xy = source.units.centres(units)
     if np.isnan(xy).any():
-        raise InputError(f"The units of {site.name} have no place on a map. Give {option} a field.")
+        raise InputError(
+            f"The units of {source.name} have no place on a map. Give {option} a field."
+        )
     return xy
 
 
-def chunks(site: UnitSource, option: str) -> list[Ints]:
+def chunks(source: UnitSource, option: str) -> list[Ints]:
     """All the units, in parts that are small enough to have a shape made for each."""
-    size = site.units.size
+    size = source.units.size
     limits.check(size, limits.CELLS_IN_MEMORY, f"units to lay {option} over", "Use larger cells.")
     return np.array_split(np.arange(size), size // _CHUNK + 1)
 
@@ -133,30 +136,32 @@ def _same_grid(raster: Raster, cells: Cells) -> bool:
     return bool(same_crs and np.abs(drift).max() < 1e-3 * np.hypot(*cells.transform[::3]))
 
 
-def _at_centres(raster: Raster, band: int, option: str, site: UnitSource) -> Floats:
-    note_systems(raster.name, raster.crs, site.units.crs, site.options)
+def _at_centres(raster: Raster, band: int, option: str, source: UnitSource) -> Floats:
+    note_systems(raster.name, raster.crs, source.units.crs, source.options)
 
     def look_up(xy: Floats) -> Floats:
-        x, y = reproject_xy(xy, site.units.crs, raster, raster.name).T
+        x, y = reproject_xy(xy, source.units.crs, raster, raster.name).T
         with np.errstate(invalid="ignore"):
             place = np.nan_to_num(raster.cell_at(x, y), nan=-1).clip(-1, 2**40)
         rows, columns = np.floor(place + 1e-6).astype(np.int64)
         return raster.at(band, rows, columns)
 
-    values = np.concatenate([look_up(centres(site, part, option)) for part in chunks(site, option)])
+    values = np.concatenate(
+        [look_up(centres(source, part, option)) for part in chunks(source, option)]
+    )
     gaps = np.flatnonzero(np.isnan(values))
     if len(gaps) == len(values):
         raise InputError(
-            f"{raster.name} has no data under any unit of {site.name}. Check that they cover the "
+            f"{raster.name} has no data under any unit of {source.name}. Check that they cover the "
             "same place, and their coordinate systems."
         )
-    site.options.note(f"{option} is the value of {raster.name} at the centre of each unit.")
+    source.options.note(f"{option} is the value of {raster.name} at the centre of each unit.")
     if 0 < len(gaps) <= _CHUNK // 10:
         # A raster that was clipped to the study area can miss a cut cell altogether.
-        shapes, xy = site.units.geometry(gaps), centres(site, gaps, option)
+        shapes, xy = source.units.geometry(gaps), centres(source, gaps, option)
         cut = np.zeros(len(gaps), bool)
-        if site.study_area is not None:
-            cut = ~shapely.contains_properly(site.study_area, shapes)
+        if source.study_area is not None:
+            cut = ~shapely.contains_properly(source.study_area, shapes)
         bounds = shapely.bounds(shapes)
         tried = xy[:, None] + _STEPS * ((bounds[:, 2:] - bounds[:, :2]) / 2)[:, None]
         fair = cut[:, None] | shapely.contains_xy(shapes[:, None], tried[..., 0], tried[..., 1])
@@ -165,7 +170,7 @@ def _at_centres(raster: Raster, band: int, option: str, site: UnitSource) -> Flo
         values[gaps] = found[np.arange(len(gaps)), np.isnan(found).argmin(axis=1)]
         filled = np.count_nonzero(~np.isnan(values[gaps]))
         if filled:
-            site.options.note(
+            source.options.note(
                 f"{raster.name} has no data at the centre of {filled:,} units, which take the "
                 "nearest value."
             )
@@ -173,7 +178,7 @@ def _at_centres(raster: Raster, band: int, option: str, site: UnitSource) -> Flo
 
 
 def listed_by_unit(
-    given: Any, option: str, site: UnitSource, as_numbers: bool = False, or_points: bool = False
+    given: Any, option: str, source: UnitSource, as_numbers: bool = False, or_points: bool = False
 ) -> Array | None:
     """Read ``TABLE:COLUMN``, where the table has a row for each unit.
 
@@ -182,7 +187,7 @@ def listed_by_unit(
     given : object
     option : str
         The flag that it was given to.
-    site : UnitSource
+    source : UnitSource
     as_numbers : bool
         Whether the column is one of numbers, and not of names.
     or_points : bool
@@ -196,30 +201,30 @@ def listed_by_unit(
     if not isinstance(given, str | PathLike) or not is_table(split(given)[0]):
         return None
     path, part = split(given)
-    name, heading = table_and_column(path, part, site.options)
-    book = open_book(name, site.options.changed(where=()))
+    name, heading = table_and_column(path, part, source.options)
+    book = open_book(name, source.options.changed(where=()))
     table = book.table([("unit_id",), CELL, LONLAT, XY], [heading] if heading else [])
     if table is None or table.has(WKT):
         return None
     may_be_points = or_points and (table.has(*LONLAT) or table.has(*XY)) and not table.has(*CELL)
     may_be_points &= "unit_id" not in map(str.lower, table.headings)
-    if may_be_points and site.units.size > 2 * len(table):
+    if may_be_points and source.units.size > 2 * len(table):
         return None
     column = _listed_column(table, heading, option, required=not may_be_points)
     if column is None:
         return None
-    units = locate_rows(table, Frame(site.units), strays=True)
+    units = locate_rows(table, Frame(source.units), strays=True)
     listed = np.flatnonzero(units >= 0)
     cells = table.numbers(column) if as_numbers else typed(texts(table, column))
-    found = np.full(site.units.size, np.nan if as_numbers else None)
+    found = np.full(source.units.size, np.nan if as_numbers else None)
     found[units[listed]] = cells[listed]
     differing = listed[(found[units[listed]] != cells[listed]) & pd.notna(cells[listed])]
     covered = len(np.unique(units[listed]))
     # A list of units covers them all or, if it has gaps, gives each one row at its centre.
-    if may_be_points and covered < site.units.size:
-        xy, _ = row_places(table, site.units, coordinate_way(table, site.units.crs is not None))
-        apart = np.hypot(*(xy[listed] - site.units.centres(units[listed])).T)
-        widths = np.sqrt(shapely.area(site.units.geometry(units[listed])))
+    if may_be_points and covered < source.units.size:
+        xy, _ = row_places(table, source.units, coordinate_way(table, source.units.crs is not None))
+        apart = np.hypot(*(xy[listed] - source.units.centres(units[listed])).T)
+        widths = np.sqrt(shapely.area(source.units.geometry(units[listed])))
         if not len(listed) or covered < len(listed) or (apart > widths / 10).any():
             return None
     if may_be_points and len(differing):
@@ -227,11 +232,11 @@ def listed_by_unit(
     for i in differing.tolist():
         table.fault(i, "a later row gives this unit something else; give each unit one row")
     table.check()
-    site.options.notes.extend(book.notes)
-    site.options.note(f"{option} is the column {table.headings[column]!r} of {path}.")
+    source.options.notes.extend(book.notes)
+    source.options.note(f"{option} is the column {table.headings[column]!r} of {path}.")
     if len(listed) < len(units):
         strays = listing(np.array(table.row_numbers)[units < 0])
-        site.options.note(f"{path}: row {strays} is for no unit of the frame, and was not used.")
+        source.options.note(f"{path}: row {strays} is for no unit of the frame, and was not used.")
     return found
 
 

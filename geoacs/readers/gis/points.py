@@ -16,9 +16,9 @@ from geoacs.readers import long_tables
 from geoacs.readers.coordinates import Extent, reproject, swap_hint
 from geoacs.readers.gis.layer import Layer
 from geoacs.readers.gis.sources import open_source, split
-from geoacs.readers.long_tables import ABSENT, NO, NOT_SEARCHED, YES, Columns
+from geoacs.readers.long_tables import ABSENT, NOT_SEARCHED, Columns
 from geoacs.readers.options import ReadOptions
-from geoacs.readers.rows import AMOUNTS, KINDS, columns_like, marked, or_none
+from geoacs.readers.rows import AMOUNTS, KINDS, NO, YES, columns_like, marked, or_none
 from geoacs.wording import counted, listing
 
 # Patterns of headings, each with the words in such a column that mark a row.

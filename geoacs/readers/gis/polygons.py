@@ -30,7 +30,7 @@ def as_units(layer: Layer, ids: Array) -> Array:
 
 
 def check_overlaps(layer: Layer, shapes: Array, ids: Array, what: str, groups: Array) -> None:
-    """Shapes of one group may overlap."""
+    """Refuse shapes that overlap by more than a sliver, unless they are of one group."""
     one, other, share = overlaps(shapes)
     one, other, share = (part[groups[one] != groups[other]] for part in (one, other, share))
     pairs = np.array([f"{a} with {b}" for a, b in zip(ids[one], ids[other], strict=True)], object)
@@ -57,9 +57,8 @@ def among(layer: Layer) -> Layer:
     others = np.isin(shapely.get_dimensions(shapes), [0, 1])
     if others.all():
         return layer
-    if closed := int(
-        (shapely.get_dimensions(shapes) != shapely.get_dimensions(layer.shapes)).sum()
-    ):
+    closed = int((shapely.get_dimensions(shapes) != shapely.get_dimensions(layer.shapes)).sum())
+    if closed:
         layer.options.note(f"{layer.name}: {counted(closed, 'closed path')} taken as polygons.")
     if others.any():
         layer.options.note(
@@ -86,6 +85,7 @@ def repaired(layer: Layer, ids: Array, what: str) -> Array:
 
 
 def mend(shape: shapely.Geometry | None) -> shapely.Geometry:
+    """The valid polygons in a shape, or in an array of them, as one shape."""
     # Part by part, or make_valid would cut a hole where two parts overlap.
     parts = shapely.make_valid(shapely.get_parts(shape))
     parts = shapely.get_parts(shapely.get_parts(parts))
@@ -93,6 +93,7 @@ def mend(shape: shapely.Geometry | None) -> shapely.Geometry:
 
 
 def flattened(layer: Layer, ids: Array, what: str = "feature") -> Array:
+    """The shapes with no heights. Impossible coordinates are refused by id."""
     shapes = layer.shapes.copy()
     xy, owner = shapely.get_coordinates(shapes, return_index=True)
     wild = np.isin(np.arange(len(shapes)), owner[~(np.abs(xy) < 1e15).all(axis=1)])

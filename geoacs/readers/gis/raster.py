@@ -65,7 +65,9 @@ class Raster(ABC):
             f"cells in {name}",
             "Clip the raster to the study area, or resample it to larger cells.",
         )
-        self.name, self.shape, self.names = name, shape, list(names)
+        self.name = name
+        self.shape = shape
+        self.names = list(names)
         self.crs: CRS | None = None
         self.tags: Sequence[float | None] = [None] * len(names)
         self.texts: dict[str, Array] = {}
@@ -84,6 +86,7 @@ class Raster(ABC):
         self.transform: Transform = (a, b, c, d, e, f)
 
     def renamed(self, old: str, new: str) -> "Raster":
+        """The raster with the name of a temporary file replaced by the one its user knows."""
         self.name = self.name.replace(old, new)
         return self
 
@@ -134,6 +137,7 @@ class Raster(ABC):
 
     @property
     def bounds(self) -> Floats:
+        """Left, bottom, right and top."""
         a, b, c, d, e, f = self.transform
         rows, columns = np.array([[0, 0, 1, 1], [0, 1, 0, 1]]) * np.array(self.shape)[:, None]
         x, y = a * columns + b * rows + c, d * columns + e * rows + f
@@ -191,6 +195,7 @@ class BandValues:
     cells: Cells
 
     def take(self, units: Ints, /) -> Floats:
+        """The values of these units, read from the file."""
         rows, columns = self.cells.rowcol(np.ravel(units))
         return self.raster.at(self.band, rows, columns).reshape(np.shape(units))
 

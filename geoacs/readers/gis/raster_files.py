@@ -48,16 +48,27 @@ class NotARasterError(InputError):
 
 
 class FileRaster(Raster):
-    """Holds no open file, so that it can be sent to another process."""
+    """A raster that stays on disk. It holds no open file, so it can go to another process.
+
+    Attributes
+    ----------
+    address : str
+        What GDAL opens.
+    kinds : tuple of str
+        The data type of each band.
+    """
 
     def __init__(self, name: str, address: str, file: Any) -> None:
         unplaced = file.transform.is_identity and not file.crs
         alpha = file.count > 1 and file.colorinterp[-1].name == "alpha"
-        names = [text or "" for text in file.descriptions[: file.count - alpha]]
+        descriptions = file.descriptions[:-1] if alpha else file.descriptions
+        names = [text or "" for text in descriptions]
         super().__init__(name, file.shape, None if unplaced else file.transform[:6], names)
         if any("complex" in kind for kind in file.dtypes):
             raise InputError(f"{name} holds complex numbers. Save their real part as a raster.")
-        self.address, self.tags, self.kinds = address, file.nodatavals, file.dtypes
+        self.address = address
+        self.tags = file.nodatavals
+        self.kinds = file.dtypes
         # One row of blocks is enough. GDAL's default is a twentieth of the machine's memory.
         row = file.block_shapes[0][0] * file.width * np.dtype(file.dtypes[0]).itemsize
         self._cache = min(row * file.count + (8 << 20), 256 << 20)
@@ -112,9 +123,10 @@ class FileRaster(Raster):
 
 
 def open_raster(path: Path, part: str, options: ReadOptions, zipped: str = "") -> Raster:
-    """`part` is a band, or one of the rasters in a container such as netCDF, or both.
+    """Open a raster with rasterio.
 
-    `zipped` is the raster's name inside `path`, if that is a zip file.
+    `part` is a band, or one of the rasters in a container such as netCDF, or both. `zipped` is the
+    raster's name inside `path`, if that is a zip file.
     """
     name, address = str(path), str(path.absolute())
     if zipped:
@@ -137,7 +149,7 @@ def open_raster(path: Path, part: str, options: ReadOptions, zipped: str = "") -
 
 
 def open_ascii(path: Path, part: str, options: ReadOptions, whole: bool) -> Raster:
-    """With `whole` it is read at once, since the file will not last."""
+    """Open an ASCII grid. With `whole` it is read at once, since the file will not last."""
     if not whole and _ascii_suits_gdal(path):
         return open_raster(path, part, options)
     return _finish(*_read_ascii(path, options), part, options)
@@ -282,14 +294,14 @@ def _rescale(raw: Any, scale: float, offset: float) -> Floats:
 
 
 def _ascii_suits_gdal(path: Path) -> bool:
-    """Whether it is plain ASCII, with numbers only and as many as its header says."""
+    """Whether it has only numbers, as many as its header says. GDAL reads any word as 0."""
     with path.open("rb") as file:
         header, end = _ascii_header(file.read(1000).decode("latin-1"))
         if not _NUMBER.fullmatch(header.get("nodata_value", header.get("null", "0"))) or not header:
             return False
         file.seek(end)
         count = 0
-        while lines := file.readlines(1 << 22):
+        for lines in iter(lambda: file.readlines(1 << 22), []):
             words = b"".join(lines).rstrip(b"\x1a").split()
             if not all(_NUMBER.fullmatch(word.decode("latin-1")) for word in set(words)):
                 return False
@@ -329,12 +341,17 @@ def _read_ascii(path: Path, options: ReadOptions) -> tuple[ArrayRaster, str]:
 
 
 def _ascii_header(text: str) -> tuple[dict[str, str], int]:
-    header, end = dict[str, str](), 0
-    while (entry := _ENTRY.match(text, end)) and entry[1].lower() not in header:
+    """Its entries, and where it ends."""
+    header: dict[str, str] = {}
+    end = 0
+    while True:
+        entry = _ENTRY.match(text, end)
+        if entry is None or entry[1].lower() in header:
+            return header, end
         if entry[1].lower() == "null" and ":" not in entry[0]:  # the first cell
-            break
-        header[entry[1].lower()], end = entry[2], entry.end()
-    return header, end
+            return header, end
+        header[entry[1].lower()] = entry[2]
+        end = entry.end()
 
 
 def _ascii_shape(path: Path, header: dict[str, str]) -> tuple[int, int]:
@@ -356,6 +373,7 @@ def _ascii_transform(path: Path, header: dict[str, str], shape: tuple[int, int])
         dx, dy = (given("east") - left) / shape[1], (top - given("south")) / shape[0]
     else:
         dx, dy = given("cellsize", "dx"), given("cellsize", "dy")
-        left = given("xllcorner", "xllcenter") - dx / 2 * ("xllcenter" in header)
-        top = given("yllcorner", "yllcenter") + dy * (shape[0] - ("yllcenter" in header) / 2)
+        left = given("xllcorner", "xllcenter") - (dx / 2 if "xllcenter" in header else 0)
+        rows_above = shape[0] - 0.5 if "yllcenter" in header else shape[0]
+        top = given("yllcorner", "yllcenter") + dy * rows_above
     return [dx, 0, left, 0, -dy, top]

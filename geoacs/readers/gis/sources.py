@@ -24,8 +24,8 @@ from geoacs.readers.gis.raster import ArrayRaster, Raster
 from geoacs.readers.long_tables import Columns as Columns
 from geoacs.readers.options import ReadOptions
 from geoacs.readers.rows import select_rows
+from geoacs.readers.tables.as_source import TableOfCells, is_ascii_grid, is_table, read_places
 from geoacs.readers.tables.book import Book
-from geoacs.readers.tables.places import TableOfCells, is_ascii_grid, is_table, read_places
 
 AREA_KEY = "geoacs_study_area"  # in the attrs of a GeoDataFrame, as hexadecimal WKB
 

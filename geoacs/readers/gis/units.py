@@ -118,25 +118,36 @@ class FrameUnits(UnitSource):
         self._frame = frame
 
     def has(self, field: object) -> bool:
+        """Whether it has a field of this name."""
         return field in self._frame.fields(np.zeros(1, np.int64))
 
     def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
+        """A field as numbers. With `gaps`, some may be NaN."""
         values = self.labels(field, option)
         if values.dtype == object:
             raise InputError(f"The field {field!r} holds names. Give {option} one of numbers.")
         return values.astype(float)
 
     def labels(self, field: object, option: str) -> Array:
+        """A field as names."""
         if not self.has(field):
             raise InputError(f"The survey has no field {field!r}. Give {option} a file.")
         return self._frame.fields(self._frame.every_unit(option))[str(field)]
 
 
 class LayerUnits(UnitSource):
-    """Unit ``i`` is feature ``order[i]`` of the layer.
+    """The features of a layer as units.
 
-    They are in order of id, so that a seed gives the same sample however the rows are sorted.
-    Ids that geoacs found for itself only name the units, which stay `in_place`.
+    They are in order of id, so that a seed gives the same sample however the rows are sorted. Ids
+    that geoacs found for itself only name the units, which then stay `in_place`.
+
+    Attributes
+    ----------
+    layer : Layer
+    ids : array
+        Of each feature.
+    order : array of int
+        The feature that each unit is.
     """
 
     def __init__(self, layer: Layer, ids: Array, in_place: bool = False) -> None:
@@ -149,7 +160,7 @@ class LayerUnits(UnitSource):
 
     @classmethod
     def read(cls, layer: Layer, id: str | None, touching: bool) -> "LayerUnits":
-        """With `touching` the units are to be neighbours by their borders, so they need some."""
+        """Check a layer and find its ids. With `touching`, its units need borders to share."""
         if not len(layer):
             raise InputError(f"{layer.name} has no features, so the frame is empty. Check it.")
         own = None if id is not None else _own_ids(layer)
@@ -174,6 +185,7 @@ class LayerUnits(UnitSource):
         return cls(replace(layer, shapes=shapes), ids, in_place=own is not None)
 
     def exclude(self, exclusion: Exclusion) -> None:
+        """Drop the units that are excluded, and take the excluded land out of the study area."""
         self._given, self.study_area = exclusion.from_shapes(self.layer.shapes, self.study_area)
         kept = np.flatnonzero(self._given)
         self.layer, self.ids = self.layer.rows(kept), self.ids[kept]
@@ -181,12 +193,15 @@ class LayerUnits(UnitSource):
         self.units = Features(self.ids[self.order], self.layer.shapes[self.order], self.layer.crs)
 
     def fields(self, units: Ints) -> pd.DataFrame:
+        """The rows of these units."""
         return self.layer.table.iloc[self.order[units]]
 
     def has(self, field: object) -> bool:
+        """Whether it has a field of this name."""
         return self.layer.find(field) is not None
 
     def values(self, field: object) -> tuple[str, Values]:
+        """The name and values of the main variable."""
         combined = self.layer.values
         if combined is not None:
             places = np.searchsorted(combined.row_numbers, self.layer.row_numbers)
@@ -203,6 +218,7 @@ class LayerUnits(UnitSource):
         return self.layer.need(field, "--value"), self.numbers(field, "--value")
 
     def combined_rows(self) -> tuple[PopulationValues, Ints] | None:
+        """If its rows were combined, their values and each unit's place among them."""
         combined = self.layer.values
         if combined is None:
             return None
@@ -210,10 +226,12 @@ class LayerUnits(UnitSource):
 
     @property
     def was_laid_along(self) -> bool:
+        """Whether it is a grid that geoacs laid along a line."""
         ours = self.layer.study_area is not None
         return ours and {"unit_id", "station", "offset"} <= set(self.layer.headings)
 
     def column(self, field: object, option: str) -> Array:
+        """A field as it stands, gaps and all."""
         found = self.layer.table[self.layer.need(field, option)].iloc[self.order]
         if found.dtype.kind in "iuf":
             return np.asarray(
@@ -222,6 +240,7 @@ class LayerUnits(UnitSource):
         return self.layer.texts(self.layer.headings.index(found.name))[self.order]
 
     def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
+        """A field as numbers. With `gaps`, some may be NaN."""
         return self._checked(self.layer, field, option, gaps)
 
     def _checked(self, layer: Layer, field: object, option: str, gaps: bool = False) -> Floats:
@@ -235,9 +254,11 @@ class LayerUnits(UnitSource):
         return values[self.order]
 
     def labels(self, field: object, option: str) -> Array:
+        """A field as names."""
         return self.layer.labels(field, option, self.ids)[self.order]
 
     def arrange(self, given: Array, option: str) -> Array:
+        """An array that is laid out as the source is, in the order of the units."""
         if given.shape == self._given.shape:  # with items for the excluded units too
             given = given[self._given]
         return super().arrange(given, option)[self.order]
@@ -268,12 +289,8 @@ def _own_ids(layer: Layer) -> Array | None:
     others = [name for name in fields if name != layer.find("unit_id")]
     found = [others[i] for i in headers.matching(others, "unit_id")]
     if len(others) < len(fields):
-        if (
-            found
-            and (
-                layer.table[found[0]].map(str) != layer.table[layer.find("unit_id")].map(str)
-            ).any()
-        ):
+        own_ids = layer.table[layer.find("unit_id")].map(str)
+        if found and (layer.table[found[0]].map(str) != own_ids).any():
             layer.options.note(
                 f"{layer.name}: the ids are the field 'unit_id'. For {found[0]!r}, give "
                 f"--id {found[0]}."
@@ -313,7 +330,13 @@ def _covered(layer: Layer) -> shapely.Geometry | None:
 
 
 class RasterUnits(UnitSource):
-    """The cells where `band` has data."""
+    """The cells of a raster where one band has data, as units.
+
+    Attributes
+    ----------
+    raster : Raster
+    band : int
+    """
 
     units: Cells
 
@@ -326,8 +349,9 @@ class RasterUnits(UnitSource):
     def read(
         cls, raster: Raster, columns: Columns, nodata: object, options: ReadOptions
     ) -> "RasterUnits":
-        """`nodata` is a further value for outside. It, or none, overrides a tag of 0."""
-        name, everything, note = raster.name, math.prod(raster.shape), options.note
+        """Find the cells with data. `nodata` also means outside, and overrides a tag of 0."""
+        name, note = raster.name, options.note
+        everything = math.prod(raster.shape)
         if columns.need_values:
             band = raster.need_band(columns.value, "--value")
         else:
@@ -366,12 +390,15 @@ class RasterUnits(UnitSource):
         return cls(raster, band, mask if mask.size < everything else None, options)
 
     def exclude(self, exclusion: Exclusion) -> None:
+        """Drop the units that are excluded, and take the excluded land out of the study area."""
         self.units, self.study_area = exclusion.from_cells(self.units)
 
     def has(self, field: object) -> bool:
+        """Whether it has a band of this name."""
         return field in self.raster.texts or self.raster.find_band(field) is not None
 
     def values(self, field: object) -> tuple[str, Values]:
+        """The name and values of the main variable."""
         name = self.raster.names[self.band] or "value"
         if math.prod(self.raster.shape) > _KEPT_IN_MEMORY:
             return name, BandValues(self.raster, self.band, self.units)
@@ -381,20 +408,24 @@ class RasterUnits(UnitSource):
         return name, values
 
     def combined_rows(self) -> tuple[PopulationValues, Ints] | None:
+        """If its rows were combined, their values and each unit's place among them."""
         combined, row_numbers = self.raster.values, self.raster.row_numbers
         if combined is None or row_numbers is None:
             return None
         return combined, np.searchsorted(combined.row_numbers, self.arrange(row_numbers, "--value"))
 
     def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
+        """A band as numbers. With `gaps`, some may be NaN."""
         return values_of(self.raster, self.raster.need_band(field, option), self.units)
 
     def labels(self, field: object, option: str) -> Array:
+        """A band as names."""
         if field in self.raster.texts:
             return self.arrange(self.raster.texts[str(field)], option)
         return self.numbers(field, option)
 
     def arrange(self, given: Array, option: str) -> Array:
+        """An array that is laid out as the source is, in the order of the units."""
         if given.shape != self.units.shape:
             raise InputError(
                 f"{option} has shape {given.shape}. Give it that of the cells, {self.units.shape}."
@@ -412,6 +443,7 @@ def values_of(raster: Raster, band: int, cells: Cells) -> Floats:
 
 
 def nodata_value(given: object) -> float | None:
+    """The number that ``--nodata`` gives, or None for "none"."""
     try:
         return None if str(given).strip().lower() == "none" else float(str(given))
     except ValueError:
@@ -442,9 +474,8 @@ def lone_cells(cells: Cells, corners: bool) -> tuple[int, list[int]]:
         near = np.pad(inside(cells, slice(top, bottom)), margin)
         upright = near[:-2] | near[2:]
         beside = near[1:-1] | upright if corners else near[1:-1]
-        lone = np.flatnonzero(
-            near[1:-1, 1:-1] > (upright[:, 1:-1] | beside[:, :-2] | beside[:, 2:])
-        )
+        has_neighbour = upright[:, 1:-1] | beside[:, :-2] | beside[:, 2:]
+        lone = np.flatnonzero(near[1:-1, 1:-1] & ~has_neighbour)
         count += len(lone)
         first += (lone[:10] + rows.start * cells.shape[1] + 1).tolist()
     return count, first[:10]

@@ -92,16 +92,16 @@ class Classes(NamedTuple):
 
 def read_parts(given: Any, frame: Frame, classes: Classes | None = None) -> Zones:
     """Parts to estimate by. The units that lie in none are one more, so that the parts add up."""
-    site = FrameUnits(frame, ReadOptions())
-    parts = read_zones(given, "--by", site, classes, rest="elsewhere")
-    site.options.log_notes()
+    source = FrameUnits(frame, ReadOptions())
+    parts = read_zones(given, "--by", source, classes, rest="elsewhere")
+    source.options.log_notes()
     return parts or frame.whole
 
 
 def read_zones(
     given: Any,
     option: str,
-    site: UnitSource,
+    source: UnitSource,
     classes: Classes | None = None,
     rest: str | None = None,
 ) -> Zones | None:
@@ -113,7 +113,7 @@ def read_zones(
         A field or a band, a table of units, polygons, a raster, a label for each unit, ``RxC``
         for blocks, or ``transects``.
     option : {"--psu", "--strata", "--by"}
-    site : UnitSource
+    source : UnitSource
     classes : Classes, optional
     rest : str, optional
         The name of a zone for the units that lie in none. Without it they are refused.
@@ -126,57 +126,59 @@ def read_zones(
     if given is None:
         return None
     classes = classes or Classes()
-    if isinstance(given, str) and not site.has(given):
+    if isinstance(given, str) and not source.has(given):
         with located(option):
             blocks = rows_by_columns(given)
         if blocks:
-            return _renamed(site.units.blocks(*blocks), Classes(labels=classes.labels), {})
+            return _renamed(source.units.blocks(*blocks), Classes(labels=classes.labels), {})
         if given.strip().lower() == "transects":
-            return _transects(option, site)
-    name, labels, categories = _labels(given, option, site, bool(classes.breaks))
-    labels = _one_spelling(labels, name, site.options)
+            return _transects(option, source)
+    name, labels, categories = _labels(given, option, source, bool(classes.breaks))
+    labels = _one_spelling(labels, name, source.options)
     if classes.breaks:
         labels = _grouped(labels, classes.breaks, name)
     gaps = pd.isna(labels)
     if rest is None or gaps.all():
-        overlay.refuse_gaps(np.flatnonzero(gaps), name, option, site)
+        overlay.refuse_gaps(np.flatnonzero(gaps), name, option, source)
     starts = np.flatnonzero(np.r_[True, (labels[1:] != labels[:-1]) & ~(gaps[1:] & gaps[:-1])])
     known = starts[~gaps[starts]]
-    codes, values = pd.factorize(_classes(labels[known], name, option, known, site), sort=True)
+    codes, values = pd.factorize(_classes(labels[known], name, option, known, source), sort=True)
     run_codes = np.full(len(starts), len(values))
     run_codes[~gaps[starts]] = codes
-    zones = _renamed(Zones(known, codes, np.asarray(values), site.units.size), classes, categories)
+    zones = _renamed(
+        Zones(known, codes, np.asarray(values), source.units.size), classes, categories
+    )
     names = zones.labels
     if classes.breaks and len(values) <= len(classes.breaks):
         empty = [text for text in classes.names(values, {}).values() if text not in names]
-        site.options.note(f"{name}: no unit falls in {listing(map(repr, empty))}.")
+        source.options.note(f"{name}: no unit falls in {listing(map(repr, empty))}.")
     if not gaps.any():
-        return Zones.from_codes(starts, run_codes, names, site.units.size, zones.aliases)
-    site.options.note(f"{name} leaves out {gaps.sum():,} units, which are called {rest!r}.")
+        return Zones.from_codes(starts, run_codes, names, source.units.size, zones.aliases)
+    source.options.note(f"{name} leaves out {gaps.sum():,} units, which are called {rest!r}.")
     names = np.array([*map(str, names.tolist()), rest], object)
     if zones.aliases or classes.breaks:
-        return Zones.from_codes(starts, run_codes, names, site.units.size)
-    return Zones.from_runs(starts, names[run_codes], site.units.size)
+        return Zones.from_codes(starts, run_codes, names, source.units.size)
+    return Zones.from_runs(starts, names[run_codes], source.units.size)
 
 
 def _labels(
-    given: Any, option: str, site: UnitSource, measures: bool
+    given: Any, option: str, source: UnitSource, measures: bool
 ) -> tuple[str, Array, Mapping[int, str]]:
     """What messages call the input; its label for each unit; and the names of its categories."""
-    if overlay.is_field(given, site):
-        raster = site.raster if isinstance(site, RasterUnits) else None
+    if overlay.is_field(given, source):
+        raster = source.raster if isinstance(source, RasterUnits) else None
         band = raster.find_band(given) if raster else None
         categories = raster.category_names(band) if raster and band is not None else {}
-        return f"{site.name}: {given!r}", site.labels(given, option), categories
-    listed = overlay.listed_by_unit(given, option, site, as_numbers=measures)
+        return f"{source.name}: {given!r}", source.labels(given, option), categories
+    listed = overlay.listed_by_unit(given, option, source, as_numbers=measures)
     if listed is not None:
         return str(given), listed, {}
     if not isinstance(given, str | PathLike | gpd.GeoDataFrame | gpd.GeoSeries):
-        return option, site.arrange(np.array(given, object), option), {}
-    found = open_source(given, site.options, "zones", frame=site.units)
+        return option, source.arrange(np.array(given, object), option), {}
+    found = open_source(given, source.options, "zones", frame=source.units)
     if isinstance(found, Layer):
-        return found.name, _from_polygons(found, option, site), {}
-    labels = overlay.at_units(found, option, site)
+        return found.name, _from_polygons(found, option, source), {}
+    labels = overlay.at_units(found, option, source)
     return found.name, labels, {} if measures else found.category_names(found.band or 0)
 
 
@@ -209,23 +211,25 @@ def _renamed(zones: Zones, classes: Classes, categories: Mapping[int, str]) -> Z
     return zones
 
 
-def _transects(option: str, site: UnitSource) -> Zones:
+def _transects(option: str, source: UnitSource) -> Zones:
     """The units at each station."""
-    if not site.has("station"):
+    if not source.has("station"):
         raise InputError(
             f"{option} transects needs cells that were laid with --along, or a field called "
             "station. For the columns of a straight grid, give RxC such as 20x1."
         )
-    return Zones.from_labels(np.unique(site.numbers("station", option), return_inverse=True)[1] + 1)
+    return Zones.from_labels(
+        np.unique(source.numbers("station", option), return_inverse=True)[1] + 1
+    )
 
 
-def _classes(labels: Array, name: str, option: str, units: Ints, site: UnitSource) -> Array:
+def _classes(labels: Array, name: str, option: str, units: Ints, source: UnitSource) -> Array:
     if labels.dtype.kind == "f" and (labels % 1).any():
         raise InputError(
             f"{name} holds fractions such as {labels[labels % 1 != 0][0]:g}, and {option} needs "
             "classes. Reclassify it to whole numbers, or for strata and parts give --breaks."
         )
-    return as_labels(labels, name, site.units.ids(units))
+    return as_labels(labels, name, source.units.ids(units))
 
 
 def _one_spelling(labels: Array, name: str, options: ReadOptions) -> Array:
@@ -262,7 +266,7 @@ def _plainly(label: object) -> object:
     return plain_name(label) if isinstance(label, str) else label
 
 
-def _from_polygons(layer: Layer, option: str, site: UnitSource) -> Array:
+def _from_polygons(layer: Layer, option: str, source: UnitSource) -> Array:
     """Each unit goes to the zone that holds its centre, or failing that, most of it."""
     if not len(layer):
         raise InputError(f"{layer.name} has no features. Give {option} a layer of polygons.")
@@ -274,18 +278,18 @@ def _from_polygons(layer: Layer, option: str, site: UnitSource) -> Array:
     polygons.check_overlaps(layer, shapes, numbers, "feature", labels)
     # In order of name, so that ties fall the same way however the rows are sorted.
     order = np.argsort(labels, kind="stable")
-    shapes = reproject(shapes[order], layer.crs, site.units, layer.name, site.options)
+    shapes = reproject(shapes[order], layer.crs, source.units, layer.name, source.options)
     zones = np.concatenate(
-        [_holding(shapes, p, option, site) for p in overlay.chunks(site, option)]
+        [_holding(shapes, p, option, source) for p in overlay.chunks(source, option)]
     )
-    site.options.note(
+    source.options.note(
         f"{option}: each unit goes to the polygon of {layer.name} that holds its centre, or else "
         "the most of it."
     )
     used = labels[order][np.unique(zones[zones >= 0])]
     unused = sorted(set(labels.tolist()) - set(used.tolist()))
     if unused:
-        site.options.note(f"{layer.name}: no unit falls in {listing(unused)}.")
+        source.options.note(f"{layer.name}: no unit falls in {listing(unused)}.")
     found = labels[order][zones]
     return np.asarray(found if (zones >= 0).all() else np.where(zones < 0, None, found))
 
@@ -306,14 +310,14 @@ def _names(layer: Layer, option: str, numbers: Ints) -> Array:
     return numbers
 
 
-def _holding(zones: Array, units: Ints, option: str, site: UnitSource) -> Ints:
-    points = shapely.points(overlay.centres(site, units, option))
+def _holding(zones: Array, units: Ints, option: str, source: UnitSource) -> Ints:
+    points = shapely.points(overlay.centres(source, units, option))
     zone, unit = shapely.STRtree(points).query(zones, predicate="intersects")
     found = np.full(len(units), len(zones))
     np.minimum.at(found, unit, zone)
     astray = np.flatnonzero(found == len(zones))
     found[astray] = -1
-    shapes = site.units.geometry(units[astray])
+    shapes = source.units.geometry(units[astray])
     zone, unit = shapely.STRtree(shapes).query(zones, predicate="intersects")
     shared = shapely.area(shapely.intersection(zones[zone], shapes[unit]))
     order = np.argsort(-shared, kind="stable")[: np.count_nonzero(shared)]

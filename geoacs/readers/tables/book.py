@@ -34,6 +34,8 @@ _OTHER_KINDS = {
 
 
 class _Header(NamedTuple):
+    """A row, or two, that may be the header, with how many known columns it names."""
+
     merit: int
     last_row: int
     headings: list[Cell]

@@ -28,7 +28,7 @@ _DECLARED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
 def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> str:
-    """A byte-order mark decides; else `encoding`; else UTF-8, and failing that Windows-1252."""
+    """A file as text. A byte-order mark decides; else `encoding`; else UTF-8 or Windows-1252."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     try:
@@ -78,7 +78,8 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def previews(text: str, rows: int) -> list[Page]:
     """The first rows under each delimiter that may be meant. The last resort is white space."""
-    declared, pages = _DECLARED.match(text), []
+    declared = _DECLARED.match(text)
+    pages = []
     for delimiter in [declared[1]] if declared else [*DELIMITERS, " "]:
         found = itertools.islice(_rows(text[:1_000_000], delimiter), rows)
         pages.append(Page([list[Cell](row) for row in found], delimiter=delimiter))
@@ -86,9 +87,11 @@ def previews(text: str, rows: int) -> list[Page]:
 
 
 def split(path: Path, text: str, delimiter: str, notes: list[str]) -> Page:
+    """The whole text as rows of cells."""
     lines = max(text.count("\n"), text.count("\r"))
     check_size(path, rows=lines, cells=lines + text.count(delimiter))
-    reader, unended = _rows(text, delimiter), not text.endswith(("\n", "\r"))
+    reader = _rows(text, delimiter)
+    unended = not text.endswith(("\n", "\r"))
     rows = cast(list[list[Cell]], list(reader))
     if unended and reader.strays == [len(rows)] and re.fullmatch('"[^"]+', str(rows[-1][-1])):
         raise InputError(
@@ -102,40 +105,48 @@ def split(path: Path, text: str, delimiter: str, notes: list[str]) -> Page:
     return Page(rows, delimiter=delimiter, unended=unended)
 
 
-def _rows(text: str, delimiter: str) -> "Rows":
-    if declared := _DECLARED.match(text):
+def _rows(text: str, delimiter: str) -> "LineSplitter":
+    declared = _DECLARED.match(text)
+    if declared:
         text = text[declared.end() :]
     lines = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n").split("\n")
-    return Rows(
+    return LineSplitter(
         [" ".join(line.split()) for line in lines] if delimiter == " " else lines, delimiter
     )
 
 
-class Rows:
-    """Quotation marks are syntax, unless they are unpaired or would swallow rows or cells.
+class LineSplitter:
+    """Splits lines of text into rows of cells, where a quotation mark may be a ditto or a slip.
 
-    `strays` gathers the numbers of the rows where one was taken as text.
+    Quotation marks are syntax, unless they are unpaired or would swallow rows or cells.
+
+    Attributes
+    ----------
+    lines : list of str
+    delimiter : str
+    strays : list of int
+        The numbers of the rows, so far, in which a quotation mark was taken as text.
     """
 
     def __init__(self, lines: list[str], delimiter: str) -> None:
-        self.lines, self.delimiter, self.strays = lines, delimiter, list[int]()
+        self.lines = lines
+        self.delimiter = delimiter
+        self.strays: list[int] = []
         mark = re.escape(delimiter)
         self._cell = re.compile(rf'(?: *"((?:[^"]|"")*)" *?| *([^{mark}]*)){mark}')
-        widths = Counter(
-            width
-            for line in lines[:200]
-            if delimiter in line
-            for width in dict.fromkeys([len(self._alone(line)), len(self._literal(line))])
-        )
+        widths: Counter[int] = Counter()
+        for line in lines[:200]:
+            if delimiter in line:
+                widths.update(dict.fromkeys([len(self._alone(line)), len(self._literal(line))], 1))
         self._width = max(widths, key=widths.__getitem__, default=1)
 
     def __iter__(self) -> Iterator[list[str]]:
         at = number = 0
         while at < len(self.lines):
-            line, number = self.lines[at], number + 1
-            if '"' not in line:
-                row, used = self._literal(line), 1
-            elif found := self._quoted(at):
+            line = self.lines[at]
+            number += 1
+            found = self._quoted(at) if '"' in line else (self._literal(line), 1)
+            if found:
                 row, used = found
             else:
                 row, used = self._with_strays(line), 1

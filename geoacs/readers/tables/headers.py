@@ -39,7 +39,8 @@ _NOT_A_PLACE = {"error", "err", "accuracy", "sd", "ref", "hemisphere"}
 
 def matching(headings: Sequence[str], name: str, others: Iterable[str] = ()) -> list[int]:
     """The columns that fit `name` best. One that is headed by any of `others` is theirs."""
-    if exact := [i for i, heading in enumerate(headings) if _fold(heading) == _fold(name)]:
+    exact = [i for i, heading in enumerate(headings) if _fold(heading) == _fold(name)]
+    if exact:
         return exact
     theirs = {_fold(other) for other in others}
     taken = {_key(other) for other in theirs} - {_key(name)}
@@ -55,13 +56,12 @@ def matching(headings: Sequence[str], name: str, others: Iterable[str] = ()) -> 
 
 def coordinate_pairs(headings: Sequence[str]) -> list[tuple[str, str]]:
     """Headings that differ only as east does from north: ``spot-Longitude``, ``spot-Latitude``."""
-    if any(
-        {"lat", "latitude"} & {*words} and {"min", "minutes"} & {*words}
-        for words in map(_words, headings)
-    ):
-        return []  # a column of whole degrees is not the place
+    for words in map(_words, headings):
+        if {"lat", "latitude"} & {*words} and {"min", "minutes"} & {*words}:
+            return []  # a column of whole degrees is not the place
     for east, north in (LONLAT, XY):
-        eastern, northern = ({_stem(h, name): h for h in headings} for name in (east, north))
+        eastern = {_stem(heading, east): heading for heading in headings}
+        northern = {_stem(heading, north): heading for heading in headings}
         stems = [stem for stem in eastern if stem is not None and stem in northern]
         if stems:
             return [(eastern[stem], northern[stem]) for stem in stems]

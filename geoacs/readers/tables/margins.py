@@ -24,6 +24,7 @@ _UNIT = re.compile(
 
 
 def is_totals(cell: Cell) -> bool:
+    """Whether a cell is a word for "total", in any of the usual languages."""
     return bool(_TOTALS.fullmatch(text_of(cell)))
 
 
@@ -41,7 +42,7 @@ def joined(upper: Sequence[Cell], lower: Sequence[Cell]) -> list[Cell] | None:
 def trimmed(body: Body) -> tuple[Body, dict[str, list[int]]]:
     """The rows of data, and the numbers of the others by what they hold."""
     left: dict[str, list[int]] = {"units": [], "totals": [], "a remark or a signature": []}
-    units, totals, remarks = left.values()
+    units, totals, remarks = left["units"], left["totals"], left["a remark or a signature"]
     if len(body) > 1 and _gives_units(body[0][1]):
         units.append(body[0][0])
         body = body[1:]
@@ -52,7 +53,8 @@ def trimmed(body: Body) -> tuple[Body, dict[str, list[int]]]:
         end -= 1
     # Rows with no figure may be units that were not counted, so a footer has to announce itself.
     for start in range(end, len(body)):
-        (number, row), above = body[start], body[start - 1][0]
+        number, row = body[start]
+        above = body[start - 1][0]
         if _announces(row, numbered) or (numbered and number > above + 1 and not is_number(row[0])):
             for number, row in body[start:]:
                 (totals if _SUMMARY.fullmatch(_first(row)) else remarks).append(number)

@@ -20,7 +20,8 @@ from geoacs.readers.tables.table import Table, refuse
 def as_listed(book: Book, value: str) -> Table | None:
     """Rows of x, y and a value with no header: the places fill much of a grid, once each."""
     page = book.choose(_merit)
-    if page is None or len(rows := _body(page)) < 4:
+    rows = [] if page is None else _body(page)
+    if page is None or len(rows) < 4:
         return None
     width = len(_filled(rows[0][1]))
     alike = (len(_filled(row)) == width and all(map(is_figure, row[:2])) for _, row in rows)
@@ -69,12 +70,13 @@ def _ask_for_header(book: Book) -> NoReturn:
 
 
 def read_matrix(book: Book, need_values: bool) -> Floats | None:
-    """NaN for blanks and NA, which are outside the frame. None if this is no matrix."""
+    """Read a bare matrix, with NaN for blanks and NA. None if the file holds no matrix."""
     page = book.choose(_merit)
-    if page is None or not (rows := _body(page)):
+    rows = [] if page is None else _body(page)
+    if page is None or not rows:
         return None
-    spans = [(columns[0], columns[-1] + 1) for _, row in rows if (columns := _filled(row))]
-    left, right = min(first for first, _ in spans), max(last for _, last in spans)
+    filled = {column for _, row in rows for column in _filled(row)}
+    left, right = min(filled), max(filled) + 1
     check_size(book.path, cells=len(rows) * (right - left))
     faults = [
         f"row {i}: {len(row)} cells, where others have {right}; fill it up, with NA for no cell"
@@ -84,7 +86,11 @@ def read_matrix(book: Book, need_values: bool) -> Floats | None:
     rows = [(i, (row + [""] * right)[left:right]) for i, row in rows]
     rows, right = _without_totals(book, rows, left, right)
     top, side = _has_labels(rows)
-    rows, left = [(i, row[side:]) for i, row in rows[top:]], left + side
+    if top:
+        rows = rows[1:]
+    if side:
+        rows = [(i, row[1:]) for i, row in rows]
+        left += 1
     if not rows or not any(map(is_number, rows[0][1])):
         return None
 
@@ -106,7 +112,8 @@ def read_matrix(book: Book, need_values: bool) -> Floats | None:
         faults += [f"{gap} is blank; delete it if it is spacing, or write NA in it" for gap in gaps]
     refuse(book.path, faults)
     matrix = _without_sums(book, matrix)
-    if not (top or side) and (lines := _lines_of_labels(matrix)):
+    lines = "" if top or side else _lines_of_labels(matrix)
+    if lines:
         raise InputError(
             f"{book.path}: its first {lines} may be labels, or counts. Delete labels; if they are "
             "counts, add a first row of V1, V2, V3 and so on."
@@ -164,7 +171,8 @@ def _without_totals(book: Book, rows: Body, left: int, right: int) -> tuple[Body
             rows.pop()
     if right - left > 2 and is_totals(rows[0][1][-1]):
         book.notes.append(f"{book.path}: column {right} holds totals, and was not read.")
-        rows, right = [(i, row[:-1]) for i, row in rows], right - 1
+        rows = [(i, row[:-1]) for i, row in rows]
+        right -= 1
     return rows, right
 
 
@@ -195,7 +203,8 @@ def _account(matrix: Floats, row: int, column: int) -> str:
     height, width = matrix.shape
     text = f"was read as a matrix of {height:,} x {width:,} cells"
     text += f", from row {row} and column {column} of the file." if row + column > 2 else "."
-    if gaps := int(np.isnan(matrix).sum()):
+    gaps = int(np.isnan(matrix).sum())
+    if gaps:
         text += f" {gaps:,} are blank or NA, and so outside the frame; write 0 for an empty cell."
     for name, line in (("row", matrix[0]), ("column", matrix[:, 0])):
         if len(line) > 3 and line[0] in (0, 1) and (np.diff(line) == 1).all():

@@ -55,7 +55,8 @@ class NumberReader:
     """
 
     def __init__(self, cells: Iterable[Cell], usual: Callable[[], str]) -> None:
-        self._cells, self._usual = cells, usual
+        self._cells = cells
+        self._usual = usual
 
     def __call__(self, cell: Cell) -> float:
         """NaN for a blank or NA. A ValueError says what else the cell holds, and the way out."""
@@ -67,7 +68,8 @@ class NumberReader:
         return number
 
     def _parse(self, text: str) -> float:
-        if either := _EITHER.fullmatch(text):
+        either = _EITHER.fullmatch(text)
+        if either:
             decimal, thousands = self._marks
             if either[1] in thousands - decimal:
                 return float(text.replace(either[1], ""))
@@ -78,7 +80,8 @@ class NumberReader:
                 )
         if _PLAIN.fullmatch(text):
             return float(text.replace(",", "."))
-        if grouped := _GROUPED.fullmatch(text):
+        grouped = _GROUPED.fullmatch(text)
+        if grouped:
             return float(text.replace(grouped[1], "").replace(",", "."))
         if is_missing(text):
             return math.nan
@@ -111,15 +114,15 @@ def whole_ids(texts: Sequence[str], decimal: str) -> list[str | None]:
                 return text[:-4]
             if not decimal:
                 return None
-        if power := _POWER.fullmatch(text):
+        power = _POWER.fullmatch(text)
+        if power:
             # 1.23E+05 may be 123456 rounded, unless the other ids show that none is rounded.
-            digits, size = power[1] + (power[2] or ""), int(power[3]) + 1
+            digits = power[1] + (power[2] or "")
+            size = int(power[3]) + 1
             exact = len(digits) >= size or (size < 12 and (bare or not power[2]))
-            return (
-                digits.ljust(size, "0")[:size] if exact and not digits[size:].strip("0") else None
-            )
-        if (grouped := _GROUPED.fullmatch(text)) and not grouped[2]:
-            return text.replace(grouped[1], "")
+            is_whole = not digits[size:].strip("0")
+            return digits.ljust(size, "0")[:size] if exact and is_whole else None
+        grouped = _GROUPED.fullmatch(text)
         return text.replace(grouped[1], "") if grouped else given
 
     return [plain(*pair) for pair in zip(texts, tidy, strict=True)]
@@ -131,9 +134,11 @@ def marks_in(cells: Iterable[Cell]) -> tuple[set[str], set[str]]:
     for text in {_tidy(cell) for cell in cells if isinstance(cell, str)}:
         if _EITHER.fullmatch(text):
             continue
-        if plain := _PLAIN.fullmatch(text):
+        plain = _PLAIN.fullmatch(text)
+        grouped = _GROUPED.fullmatch(text)
+        if plain:
             decimal.add(plain[1] or plain[2] or "")
-        elif grouped := _GROUPED.fullmatch(text):
+        elif grouped:
             thousands.add(grouped[1])
             decimal.add(grouped[2] or "")
     return decimal - {""}, thousands
@@ -154,6 +159,7 @@ def is_missing(cell: Cell) -> bool:
 
 
 def is_figure(cell: Cell) -> bool:
+    """Whether a cell holds a number, and is not blank or NA."""
     return is_number(cell) and not is_missing(cell)
 
 
@@ -205,6 +211,7 @@ def yes_or_no(cell: Cell) -> float:
 
 
 def quoted(text: str) -> str:
+    """A cell's text for a message: in quotes, and cut short if it is long."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
@@ -213,10 +220,12 @@ def _tidy(text: str) -> str:
 
 
 def longitude(cell: Cell) -> float:
+    """Degrees east, from a decimal or from degrees, minutes and seconds."""
     return _degrees(cell, "EW")
 
 
 def latitude(cell: Cell) -> float:
+    """Degrees north, from a decimal or from degrees, minutes and seconds."""
     return _degrees(cell, "NS")
 
 
@@ -242,7 +251,8 @@ def is_angle(cell: Cell) -> bool:
 
 
 def _degrees(cell: Cell, hemispheres: str) -> float:
-    if (match := _match_angle(cell)) is None:
+    match = _match_angle(cell)
+    if match is None:
         if isinstance(cell, str) and re.search(r"\d[ °']+\d", _tidy_angle(cell)):
             raise _unclear(cell)
         # There are no thousands in degrees, so either mark is the decimal one.

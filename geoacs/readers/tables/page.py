@@ -35,16 +35,19 @@ class Page(NamedTuple):
 
 
 def text_of(cell: Cell) -> str:
+    """A cell as text, with no space around it, and with 12.0 as 12."""
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
     return cell.what if isinstance(cell, InvalidCell) else cell.strip()
 
 
 def is_blank(cell: Cell) -> bool:
+    """Whether a cell holds nothing but space."""
     return isinstance(cell, str) and not cell.strip()
 
 
 def check_size(path: Path, *, size: int = 0, rows: int = 0, cells: int = 0) -> None:
+    """Refuse a table with more bytes, rows or cells than can be read."""
     way_out = "Remove what is not needed, or save the data as a GeoPackage or a GeoTIFF."
     with located(path):
         limits.check(size, MOST_BYTES, "bytes of table", way_out)

@@ -310,12 +310,15 @@ class Table:
         """Without the rows whose cells may have slipped into other columns."""
         width = len(self.headings)
         named = max(i for i, heading in enumerate(self.headings) if heading) + 1
-        commas, kept = self.page.delimiter == ",", []
+        commas = self.page.delimiter == ","
+        kept = []
         # A spreadsheet that expects another delimiter puts its own before what was typed.
         others = re.escape(";\t,".replace(self.page.delimiter, ""))
         padded = re.search(f"[{others}]$|[;\t]", str(self.page.rows[self.header_row][-1]))
-        typed = f"[^{others} ]" if padded else "[0-9][0-9.,;\t]*$"
-        beside = re.compile(f'{"" if padded else ","}"?[{others}]+ *"?{typed}')
+        if padded:
+            beside = re.compile(f'"?[{others}]+ *"?[^{others} ]')
+        else:
+            beside = re.compile(f',"?[{others}]+ *"?[0-9][0-9.,;\t]*$')
         for number, row in body:
             if (padded or commas) and self._typed_beside(row, beside):
                 self.problems.append((number, IN_ONE_COLUMN))

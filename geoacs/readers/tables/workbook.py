@@ -24,11 +24,12 @@ _STALE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
 def has_openpyxl() -> bool:
-    """QGIS for Windows may lack it. GDAL then reads and writes the workbook."""
+    """Whether openpyxl is there. QGIS for Windows may lack it; GDAL then stands in."""
     return importlib.util.find_spec("openpyxl") is not None
 
 
 def worksheets(path: Path, data: bytes) -> list[Page]:
+    """The visible worksheets in the bytes of a workbook."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
