@@ -14,16 +14,17 @@ from pyproj import CRS
 from geoacs._arrays import Array, Floats, Ints
 from geoacs.errors import InputError
 from geoacs.files.output import StrPath
-from geoacs.frames import Zones
+from geoacs.frames import CellsAlong, Zones
 from geoacs.maps.canvas import wrap
 from geoacs.maps.geography import Geography
-from geoacs.maps.layout import full_window
+from geoacs.maps.layout import full_window, round_steps
 from geoacs.maps.panel import HALO, Panel, Window, merged
 from geoacs.maps.symbols import Key, area_key, line_key, ramp_keys
+from geoacs.readers.coordinates import reproject_xy
 from geoacs.readers.gis.raster import Raster
 from geoacs.readers.gis.raster_files import FileRaster
-from geoacs.readers.gis.reading import Reading
 from geoacs.readers.gis.sources import open_source, split
+from geoacs.readers.options import ReadOptions
 from geoacs.wording import number
 
 MOST_ZONES = 2_500  # more PSUs or strata than this are not drawn
@@ -32,6 +33,8 @@ OUTLINE = {"color": "#333333", "linewidth": 1.1}
 _MOST_NAMED_ZONES = 40
 _MOST_MESH_UNITS = 20_000
 _FINEST_MESH = 4.0  # points
+_STATION_GAP = 70  # points, at least
+_BASELINE: dict[str, Any] = {"color": "#005a8c", "linewidth": 0.8, "linestyle": (0, (6, 2, 1, 2))}
 _LAND = "#f7f7f5"
 _SELECTED_PSU = {"facecolor": "#56B4E938", "edgecolor": "none"}
 _STRATUM_TINTS = ["#fdfcf6", "#e7eedb", "#e0d8e6", "#f6e9dc", "#cbd8d3"]
@@ -119,6 +122,7 @@ class Basemap:
                 names = [_zone_name(name, label) for label in zones.labels]
                 shades = ramp_keys("Strata", names, tints)
         keys += self._draw_outline(panel)
+        keys += self._draw_baseline(panel)
         if not under_graph:
             self._draw_mesh(panel)
         if self.backdrop:
@@ -127,6 +131,7 @@ class Basemap:
 
     def name_zones(self, panel: Panel, **style: Any) -> None:
         """Name each zone as near its top left as there is room. Call it when all else is drawn."""
+        self.name_stations(panel)
         for name, zones in reversed(self.zonings.items()):
             if len(zones) > _MOST_NAMED_ZONES or name == "block":
                 continue
@@ -169,6 +174,31 @@ class Basemap:
         panel.areas([area], facecolor=_LAND, edgecolor="none", zorder=0)
         panel.lines(area.boundary, zorder=2.5, **OUTLINE)
         return [line_key("Study area", **OUTLINE)] if area.boundary.intersects(panel.box) else []
+
+    def _draw_baseline(self, panel: Panel) -> list[Key]:
+        baseline = self.geography.baseline
+        if baseline is None:
+            return []
+        panel.lines(panel.window.shapes_to_page(baseline), zorder=2.6, **_BASELINE)
+        return [line_key("Baseline, with stations", **_BASELINE)]
+
+    def name_stations(self, panel: Panel) -> None:
+        """Mark round distances along the baseline, if there is one."""
+        units, window = self.geography.frame.units, panel.window
+        if not isinstance(units, CellsAlong):
+            return
+        line, metres = units.baseline.line, units.baseline.metres
+        least = _STATION_GAP / window.scale[0] * metres
+        step = next(step for step, _ in round_steps(least) if step >= least)
+        stations = np.arange(0, line.length * metres + step / 1000, step)
+        points = shapely.line_interpolate_point(line, stations / metres)
+        xy = window.to_page(shapely.get_coordinates(points))
+        seen = window.holds(xy)
+        colour = _BASELINE["color"]
+        panel.marks(xy[seen], 3, color=colour, linewidth=0, zorder=6.6)
+        for station, place in zip(stations[seen], xy[seen], strict=True):
+            text = f"{number(station, 6)} m"
+            panel.label_beside(shapely.Point(place), text, 6.5, 12, color=colour)
 
     def _draw_mesh(self, panel: Panel) -> None:
         """Draw every unit faintly, unless they are too many or too small."""
@@ -224,7 +254,7 @@ class Backdrop:
 
     def __init__(self, source: StrPath, crs: CRS | None, whole: Window) -> None:
         path, _ = split(source)
-        raster = open_source(source, Reading(), "raster")
+        raster = open_source(source, ReadOptions(), "raster")
         if not isinstance(raster, Raster):
             raise InputError(f"{path} is not a raster. Give --backdrop one, such as a GeoTIFF.")
         self.raster = raster
@@ -235,7 +265,7 @@ class Backdrop:
             self.bands = [raster.need_band(None, "--backdrop FILE:BAND")]
         self.name = raster.names[self.bands[0]] or Path(path).stem
         self.palette = _palette(raster)
-        self._to_raster = Reading().projector(raster.name, crs, raster.crs)
+        self._crs = crs
         pixels = self._read(whole)
         if np.isnan(pixels).all():
             raise InputError(
@@ -267,8 +297,8 @@ class Backdrop:
     def _read(self, window: Window) -> Floats:
         """Bands × rows × columns of the page, each with the value of the cell beneath it."""
         x, y = window.pixels()
-        if self._to_raster is not None:
-            x, y = self._to_raster.transform(x, y)
+        xy = np.column_stack([x.ravel(), y.ravel()])
+        x, y = reproject_xy(xy, self._crs, self.raster, self.raster.name).T.reshape(2, *x.shape)
         with np.errstate(invalid="ignore"):
             rows, columns = self.raster.cell_at(x, y)
         height, width = self.raster.shape

@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 from geoacs import limits
 from geoacs._arrays import Array, Bools, Floats, Ints
 from geoacs.errors import InputError
-from geoacs.frames import Cells, Features, Frame, Neighbourhood, Zones
+from geoacs.frames import Cells, CellsAlong, Features, Frame, Neighbourhood, Zones
 from geoacs.frames.neighbourhood import link_matrix
 from geoacs.maps.panel import Bounds, Window, squares
 
@@ -36,7 +36,7 @@ class Geography:
 
     def __init__(self, frame: Frame) -> None:
         units = frame.units
-        self.is_diagram = isinstance(units, Features) and lacks_geometry(frame)
+        self.is_diagram = lacks_geometry(frame)
         if isinstance(units, Features) and self.is_diagram:
             frame = replace(
                 frame, units=Features(units.labels, _graph_layout(frame)), study_area=None
@@ -57,7 +57,9 @@ class Geography:
     def dimension(self) -> int:
         """2 for cells and polygons, 1 for lines, 0 for points."""
         units = self.frame.units
-        return 2 if isinstance(units, Cells) else int(shapely.get_dimensions(units.shapes).min())
+        if isinstance(units, Cells | CellsAlong):
+            return 2
+        return int(shapely.get_dimensions(units.shapes).min())
 
     @cached_property
     def outline(self) -> shapely.Geometry | None:
@@ -68,7 +70,22 @@ class Geography:
     @property
     def baseline(self) -> shapely.LineString | None:
         """The line along which the cells were laid, if they were."""
-        return None
+        units = self.frame.units
+        return units.baseline.line if isinstance(units, CellsAlong) else None
+
+    def straightened(self) -> "Geography":
+        """Cells along a line as a plain grid, where x is the station and y the offset's negative.
+
+        Someone who walks across the page from left to right then has positive offsets below.
+        """
+        units = self.frame.units
+        if not isinstance(units, CellsAlong):
+            return self
+        metres = units.baseline.size
+        _, _, first_station, _, _, first_offset = units.straight.transform
+        transform = (metres, 0.0, first_station * metres, 0.0, -metres, -first_offset * metres)
+        cells = replace(units.straight, transform=transform)
+        return Geography(replace(self.frame, units=cells, study_area=None))
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -77,7 +94,7 @@ class Geography:
         if isinstance(units, Cells):
             shapes = units.outlines(self.frame.whole) if self.frame.study_area else [self.outline]
         else:
-            shapes = units.shapes
+            shapes = [shapely.box(*units.bounds)]
         shapes = np.array([*shapes, self.frame.study_area], object)
         left, bottom, right, top = shapely.total_bounds(shapes).tolist()
         return left, bottom, right, top
@@ -144,7 +161,9 @@ class Geography:
     def centres(self, units: Ints) -> Floats:
         """The middle of each unit, which for a line is halfway along it."""
         cells = self.frame.units
-        return cells.centres(units) if isinstance(cells, Cells) else self._centres[units]
+        if isinstance(cells, Cells | CellsAlong):
+            return cells.centres(units)
+        return self._centres[units]
 
     def page_centres(self, units: Ints, window: Window) -> Floats:
         """The middle of each unit on the page."""
@@ -172,6 +191,23 @@ class Geography:
         """The units that reach into a window, however many."""
         return np.asarray(self.within(window, sys.maxsize, step))
 
+    def under_pixels(self, window: Window) -> Ints:
+        """The unit under each of a window's `pixels`, or -1. Units must be polygons."""
+        x, y = window.pixels()
+        xy = np.column_stack([x.ravel(), y.ravel()])
+        units = self.frame.units
+        if isinstance(units, Cells):
+            rows, columns = np.floor(units.rowcol_at(xy)).astype(np.int64)
+            return np.asarray(units.at(rows, columns).reshape(x.shape))
+        # Where this is worth doing, a unit is a few pixels wide, and the nearest will serve.
+        seen = self.all_within(window)
+        found = np.full(len(xy), -1)
+        inside = shapely.contains_xy(self.outline, xy)
+        if len(seen) and inside.any():
+            _, nearest = cKDTree(self.page_centres(seen, window)).query(window.to_page(xy[inside]))
+            found[inside] = seen[nearest]
+        return found.reshape(x.shape)
+
     def links(self, neighbourhood: Neighbourhood, units: Ints) -> tuple[Ints, Floats]:
         """Each link of these units once: as a pair of units, and as the places of its two ends."""
         places, others = neighbourhood.pairs(units)
@@ -182,7 +218,7 @@ class Geography:
         """Which of these units may be seen in a window."""
         cells = self.frame.units
         if not isinstance(cells, Cells):
-            return _overlap(shapely.bounds(cells.geometry(units)), window)
+            return _overlap(self._boxes[units], window)
         a, b, _, d, e, _ = np.abs(cells.transform)
         half = np.array([a + b, d + e]) / 2
         xy = cells.centres(units)
@@ -218,7 +254,12 @@ class Geography:
 
     @cached_property
     def _boxes(self) -> Floats:
-        return np.asarray(shapely.bounds(self.frame.units.geometry(np.arange(self.frame.size))))
+        """The bounds of every unit; for cells along a line, bounds with room to spare."""
+        units = np.arange(self.frame.size)
+        if self.baseline is None:
+            return np.asarray(shapely.bounds(self.frame.units.geometry(units)))
+        xy = self.centres(units)
+        return np.hstack([xy - 1.5 * self.spacing, xy + 1.5 * self.spacing])
 
 
 def _widened(shapes: Array, unit_size: float, marker: float) -> Array:
@@ -245,7 +286,9 @@ def _overlap(boxes: Floats, window: Window) -> Bools:
 def lacks_geometry(frame: Frame) -> bool:
     """Whether any unit has no place, as in a graph that was given without one."""
     units = frame.units
-    return isinstance(units, Features) and not (shapely.get_num_coordinates(units.shapes)).all()
+    if isinstance(units, Cells | CellsAlong):
+        return False
+    return not shapely.get_num_coordinates(units.shapes).all()
 
 
 def _graph_layout(frame: Frame) -> Array:

@@ -227,7 +227,7 @@ def _edge_ticks(
     scale = np.linalg.norm(on_page) / (high - low)
     hemispheres = ("WE", "SN")[axis] if crs is not None and crs.is_geographic else None
     name = ("x ", "y ")[axis] if window.angle and not hemispheres else ""
-    for step, decimals in _round_steps(20 / scale):
+    for step, decimals in round_steps(20 / scale):
         ticks = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
         labels = [name + _coordinate(tick, decimals, hemispheres) for tick in ticks.tolist()]
         width = max((text_width(label, 6.5) for label in labels), default=0)
@@ -237,7 +237,7 @@ def _edge_ticks(
     return (ticks[kept] - start[axis]) / (end[axis] - start[axis]), [labels[i] for i in kept]
 
 
-def _round_steps(start: float) -> Iterator[tuple[float, int]]:
+def round_steps(start: float) -> Iterator[tuple[float, int]]:
     """1, 2, 5, 10, 20..., from the power of ten below `start`, each with its decimal places."""
     for exponent in itertools.count(math.floor(math.log10(start))):
         for lead in (1, 2, 5):

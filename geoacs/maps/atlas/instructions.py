@@ -9,8 +9,8 @@ import shapely
 
 from geoacs._arrays import Floats
 from geoacs.fieldwork.sheets.pending import corners
-from geoacs.frames import Cells, Frame, ground
-from geoacs.maps.atlas.paper import FORM_COLUMN
+from geoacs.frames import Cells, CellsAlong, Frame, ground
+from geoacs.maps.atlas.paper import FORM_COLUMN, MOST_FIELDS
 from geoacs.rules.condition import Condition
 from geoacs.survey import Survey
 from geoacs.wording import counted, listing, number
@@ -35,15 +35,21 @@ class CellShape:
         What to write after a length in those units, such as " m".
     in_rows
         Whether the cells have rows and columns.
+    along_line
+        Whether they follow a baseline. The corners are then in metres of station and offset.
     """
 
     corners: Floats
     unit: str
     in_rows: bool
+    along_line: bool = False
 
     @classmethod
     def of(cls, frame: Frame) -> "CellShape | None":
         """The shape of most units, or None unless that is one rectangle or hexagon."""
+        if isinstance(frame.units, CellsAlong):
+            square = np.array([(-1, 1), (1, 1), (1, -1), (-1, -1)]) * frame.units.baseline.size / 2
+            return cls(square, " m", in_rows=True, along_line=True)
         some = np.unique(np.linspace(0, frame.size - 1, 101).astype(np.int64))
         shapes = frame.units.geometry(some)
         areas = shapely.area(shapes)
@@ -91,6 +97,13 @@ class CellShape:
     def words(self) -> str:
         """Its size, and how to find its corners from its centre."""
         unit = self.unit
+        if self.along_line:
+            side, _ = self.size
+            return (
+                f"The station is the distance along the baseline, and the offset is square to it: "
+                "to the right as the stations rise, and negative to the left. A cell reaches "
+                f"{number(side / 2)}{unit} each way from its centre's station and offset."
+            )
         if self.upright:
             width, height = self.size
             return (
@@ -112,11 +125,16 @@ class CellShape:
         )
 
 
-def instructions(survey: Survey, stops: pd.DataFrame, cell: CellShape | None) -> list[str]:
+def instructions(
+    survey: Survey, stops: pd.DataFrame, fields: list[str], cell: CellShape | None
+) -> list[str]:
     """The paragraphs of the atlas's first page. `stops` are the rows of its tables."""
     shape = cell.words() if cell else "Units differ in shape. A KML sheet has their outlines."
     if "cut" in stops and "cut" not in survey.records.variables:
         shape += " The boundary runs through a cell marked “cut”: search only the part inside."
+    kept = [name for name in fields if name not in ("station", "offset")]
+    if len(kept) > MOST_FIELDS:
+        shape += f" There is no room for {listing(kept[MOST_FIELDS:])}: see the sheet."
     writing = (
         "Write each stop's count in its table. Write 0 where you find nothing: a blank means that "
         "the unit is still to be visited. If a unit cannot be reached, write yes under "

@@ -39,6 +39,7 @@ _MAP_BOTTOM = 408
 _SMALLEST_MAP = (370, 290)  # what a heading of several lines leaves of it
 _BADGE = 13  # across the disc that holds a stop's number
 _TEXT = 8.5
+_MOST_BOXES = 5  # for further variables
 _WALK = {"color": SYMBOLS["pending initial"].fill, "linewidth": 1}
 _FROM_THE_MIDDLE = sorted(np.linspace(0, 1, 101), key=lambda share: abs(share - 0.5))
 
@@ -95,6 +96,8 @@ class Atlas:
         The rows of the field sheet, by unit, so that a stop has the same number on both.
     groups
         The units of each page of stops. The first is page 2.
+    fields
+        The columns of `stops` that the frame brought, such as station and offset.
     cell
         The shape that the cells share, if they do.
     forms
@@ -132,6 +135,7 @@ class Atlas:
         route = self.stops.index.to_numpy()
         self.groups = list(_page_groups(self.geography, route))
         limits.check(len(self.groups), MOST_PAGES, "pages", way_out)
+        self.fields = list(survey.frame.fields(route[:1]))
         self.cell = CellShape.of(survey.frame)
         self.forms = None
         if self.geography.dimension == 2 and paper_condition(survey):
@@ -167,7 +171,7 @@ class Atlas:
 
     def _index_page(self) -> Figure:
         sample = self.sample
-        paragraphs = instructions(self.survey, self.stops, self.cell)
+        paragraphs = instructions(self.survey, self.stops, self.fields, self.cell)
         bottom = 55 + paper.paragraphs_height(paragraphs, _TEXT)
         layout = self._layout(bottom, words.summary(self.survey))
         panel = layout.panel
@@ -175,6 +179,8 @@ class Atlas:
         basemap_keys = sample.draw_all(layout.panels)
         counted = self.geography.centres(sample.units[sample.table[VALUE].notna()])
         walks = _draw_walks(layout, list(map(self.geography.centres, self.groups)), counted)
+        for row in layout.panels:
+            sample.basemap.name_stations(row)
         page = figure_of(
             layout.finish(sample.keys([walks, *basemap_keys]), *sample.remarks(panel.window))
         )
@@ -205,23 +211,43 @@ class Atlas:
         keys += basemap_keys + sample.dot_keys()
         page = figure_of(layout.finish(keys, *sample.remarks(panel.window)))
 
-        headings = blanks(self.survey)
-        if self.survey.terms.subject:
-            headings[headings.index(VALUE)] = f"{VALUE} ({self.survey.terms.subject})"
-        paper.add_table(page, rows, headings, geography.crs, top=_MAP_BOTTOM - 8)
+        paper.add_table(page, rows, self.fields, self._blanks(), geography.crs, _MAP_BOTTOM - 8)
         return page
+
+    def _blanks(self) -> list[str]:
+        """The headings of the boxes to fill in. A long list of variables shares one box."""
+        survey = self.survey
+        further = survey.records.variables
+        shared = []
+        if len(further) > _MOST_BOXES:
+            shared = [name for name in further if name not in survey.design.rule.triggers]
+        headings = []
+        for name in blanks(survey):
+            if name in shared:
+                headings.append("others: name, value")
+            elif name in (VALUE, *further):
+                variable = survey.variable(name)
+                about = [variable.label if name == VALUE else None, variable.unit]
+                detail = ", ".join(filter(None, about))
+                headings.append(f"{name} ({detail})" if detail else name)
+            else:
+                headings.append(name)
+        return list(dict.fromkeys(headings))
 
 
 def _stops(survey: Survey, share: list[int] | None) -> pd.DataFrame:
-    """The field sheet by unit, with each unit's centre, and its ``turn`` under a cap."""
+    """The field sheet by unit, with each unit's centre, and its turn under a cap."""
     stops = pending_table(survey, share)
     units = survey.frame.locate(stops["unit_id"])
     stops.index = units
     # The sheet's x and y are a waypoint, which the boundary may move. Corners need the centre.
     stops[["x", "y"]] = survey.frame.units.centres(units)
+    stops = stops.assign(**survey.frame.fields(units))
     turn_of = turns(survey)
     added = "" if survey.progress.next_patch is None else "now"
-    stops["turn"] = [f"turn {turn_of[unit]}" if unit in turn_of else added for unit in units]
+    stops[paper.TURN_COLUMN] = [
+        f"turn {turn_of[unit]}" if unit in turn_of else added for unit in units
+    ]
     return stops
 
 

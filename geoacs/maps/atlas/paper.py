@@ -21,11 +21,14 @@ PAGE_WIDTH, PAGE_HEIGHT = 595, 842  # A4
 LEFT = 46
 WIDTH = 513  # between the margins
 ROWS = 14  # of a table
+MOST_FIELDS = 4  # kept from the frame, besides station and offset
 FORM_COLUMN = "patch form"
+TURN_COLUMN = "patch turn"
 
 _LINE_LENGTH = 490  # short of the width, since small type runs wider on a screen
 _LEADING = 1.3  # of the type's size, like the next
 _PARAGRAPH_GAP = 0.7
+_LONGEST_FIELD = 16  # letters
 _TABLE_WIDTH = 523
 _TABLE_TYPE = 7.5
 _HEADER_HEIGHT = 26
@@ -56,10 +59,18 @@ def paragraphs_height(texts: list[str], size: float) -> float:
 
 
 def add_table(
-    page: Figure, stops: pd.DataFrame, blanks: list[str], crs: CRS | None, top: float
+    page: Figure,
+    stops: pd.DataFrame,
+    fields: list[str],
+    blanks: list[str],
+    crs: CRS | None,
+    top: float,
 ) -> None:
-    """Add rows of the field sheet as a table, with an empty box under each of `blanks`."""
-    printed = _printed_columns(stops, crs)
+    """Add rows of the field sheet as a table, with an empty box under each of `blanks`.
+
+    `fields` are the columns that the frame brought, such as station and offset.
+    """
+    printed = _printed_columns(stops, fields, crs)
     left = LEFT - 10
     edges = left + np.cumsum([0, *_column_widths(printed, blanks)])
     levels = top - 20 - np.cumsum([0, _HEADER_HEIGHT] + [_ROW_HEIGHT] * len(stops))
@@ -126,26 +137,45 @@ def _in_points(page: Figure) -> Transform:
     return Affine2D().scale(1 / 72) + page.dpi_scale_trans
 
 
-def _printed_columns(stops: pd.DataFrame, crs: CRS | None) -> list[list[str]]:
+def _printed_columns(stops: pd.DataFrame, fields: list[str], crs: CRS | None) -> list[list[str]]:
     """Each column that is printed: its heading, then a text for each stop."""
     rows = stops.to_dict("records")
     digits = ".9g"
     if crs is not None:
         digits = ".6f" if crs.is_geographic else ".1f"
-    places = ["centre: x, y", *(f"{row['x']:{digits}}, {row['y']:{digits}}" for row in rows)]
-    if "latitude" in stops and crs is not None and crs.is_projected:
+    by_station = {"station", "offset"} <= set(fields)
+    if by_station:
+        places = ["centre: station, offset"]
+        places += [f"{_field(row['station'])}, {_field(row['offset'])}" for row in rows]
+        fields = [name for name in fields if name not in ("station", "offset")]
+    else:
+        places = ["centre: x, y", *(f"{row['x']:{digits}}, {row['y']:{digits}}" for row in rows)]
+    if "latitude" in stops and crs is not None and (crs.is_projected or by_station):
         degrees = [f"{row['latitude']:.6f}, {row['longitude']:.6f}" for row in rows]
-        second_lines = ["go to: latitude, longitude", *degrees]
-        places = ["\n".join(lines) for lines in zip(places, second_lines, strict=True)]
+        places = _two_lines(places, ["go to: latitude, longitude", *degrees])
     columns = [
         ["stop", *map(str, stops["order"])],
         ["unit_id", *map(str, stops["unit_id"])],
         ["task", *map(_task, rows)],
         places,
     ]
+    kept = [[name, *map(_field, stops[name])] for name in fields[:MOST_FIELDS]]
+    columns += [_two_lines(*kept[first : first + 2]) for first in range(0, len(kept), 2)]
     if FORM_COLUMN in stops:
         columns.append(["patch\nform", *stops[FORM_COLUMN]])
     return columns
+
+
+def _two_lines(*columns: list[str]) -> list[str]:
+    """Two columns as one, with a line for each."""
+    return ["\n".join(lines) for lines in zip(*columns, strict=True)]
+
+
+def _field(value: object) -> str:
+    if pd.isna(value):
+        return "-"
+    text = f"{value:.10g}" if isinstance(value, float) else " ".join(str(value).split())
+    return text if len(text) <= _LONGEST_FIELD else f"{text[: _LONGEST_FIELD - 1]}…"
 
 
 def _task(row: dict[str, Any]) -> str:
@@ -155,8 +185,8 @@ def _task(row: dict[str, Any]) -> str:
         text = "check" if row["task"] == "presence" else "count"
     if row.get("cut") == "yes":
         text += ", cut"
-    if row["turn"]:
-        text += f"\n{row['turn']}"
+    if row[TURN_COLUMN]:
+        text += f"\n{row[TURN_COLUMN]}"
     return text
 
 

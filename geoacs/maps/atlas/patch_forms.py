@@ -35,6 +35,7 @@ _MARGINS: dict[str, tuple[tuple[int, int], dict[str, Any]]] = {
     "right": ((1, 0), {"ha": "left"}),
 }
 _COMPASS = {(-1, 0): "west", (1, 0): "east", (0, -1): "north", (0, 1): "south"}
+_ON_PAGE = {(-1, 0): "to the left", (1, 0): "to the right", (0, -1): "above", (0, 1): "below"}
 
 
 class PatchForms:
@@ -71,7 +72,7 @@ class PatchForms:
         first_page: int,
     ) -> None:
         self.survey = survey
-        self.geography = geography
+        self.geography = geography = geography.straightened()
         self.cell = cell
         self.first_page = first_page
         self.size = _CELLS * geography.spacing * np.array([1, -1 / geography.stretch])
@@ -80,6 +81,7 @@ class PatchForms:
         self.origins = tiles if self.covers_frame else self._blocks_around(route)
         self._stop_numbers = {unit: stop for stop, unit in enumerate(route.tolist(), 1)}
         self._turns = turns(survey)
+        self._along_line = cell is not None and cell.along_line
         self._has_rows = cell is not None and cell.in_upright_rows
 
     def __len__(self) -> int:
@@ -99,7 +101,7 @@ class PatchForms:
         page = self._page_at(self.geography.centres(units)[0])
         if page is not None:
             return f"p. {page}"
-        if not self._has_rows:
+        if not self._has_rows or self._along_line:
             return "blank" if self.cell else ""
         (row,), (column,) = self.survey.frame.units.rowcol(units)
         return f"blank: row {row + 1}\ncolumn {column + 1}"
@@ -169,7 +171,7 @@ class PatchForms:
         panel = self._new_form(origin, "Patch form")
         units = self.geography.all_within(panel.window)
         xy = self.geography.centres(units)
-        shapes = self.survey.frame.units.geometry(units)
+        shapes = self.geography.frame.units.geometry(units)
         drawn = panel.window.shapes_to_page(shapes)
         in_block = (np.floor((xy - origin) / self.size) == 0).all(axis=1)
         is_stop = np.isin(units, list(self._stop_numbers))
@@ -188,12 +190,16 @@ class PatchForms:
         margins = "x and y"
         if self.cell:
             margins += " of the cells' edges" if self.cell.upright else " of the cells' centres"
+        margins = f"Below and on the right are the {margins}."
         by_row = ", or by row and column" if self._has_rows else ""
+        if self._along_line:
+            margins = "The baseline is drawn straight, and the margins give the cells' centres."
+            by_row = ", or by station and offset"
         return (
             f"{self._how_to_write()} Count a cell only once, and tick a find once its "
             "neighbours are done. "
             "A bold cell is a stop: copy its count from the table. Search only inside the study "
-            f"area's line. Below and on the right are the {margins}. Record by the small number, "
+            f"area's line. {margins} Record by the small number, "
             f"which is the unit_id{by_row}."
         )
 
@@ -207,12 +213,12 @@ class PatchForms:
         for xy, (across, down) in zip(beyond, steps, strict=True):
             page = self._page_at(xy)
             if page is not None and (across, down) in _COMPASS:
-                sides[page] = _COMPASS[across, down]
+                sides[page] = (_ON_PAGE if self._along_line else _COMPASS)[across, down]
         pages = ", ".join(f"{side} on page {page}" for page, side in sorted(sides.items()))
         return f"Do not write in grey cells. They go on: {pages}." if pages else ""
 
     def _draw_boundaries(self, panel: Panel) -> None:
-        frame = self.survey.frame
+        frame = self.geography.frame
 
         def draw(shapes: Array, **style: object) -> None:
             lines = shapely.clip_by_rect(shapely.boundary(shapes), *panel.window.bounds)
@@ -255,6 +261,9 @@ class PatchForms:
         """Rows and columns to the left and above; coordinates below and to the right."""
         cell, spacing = self.cell, self.geography.spacing
         xy = self.geography.centres(units)
+        if self._along_line:
+            _label_stations(panel, xy, "%g", "station", "offset")
+            return
         if self._has_rows:
             rows, columns = self.survey.frame.units.rowcol(units)
             _label_margin(panel, "top", xy[:, 0], columns + 1, "column")
@@ -276,7 +285,11 @@ class PatchForms:
 
     def _blank_form(self, cell: CellShape) -> Figure:
         """Cells that are named by where they lie from one that the crew chooses."""
-        if self._has_rows:
+        way_up = "North is up."
+        if self._along_line:
+            sums, place = "station and offset", "station ________  offset ________"
+            way_up = "Stations rise to the right."
+        elif self._has_rows:
             sums, place = "row and column", "row ______  column ______"
         else:
             sums, place = "x and y", "x ____________  y ____________"
@@ -288,7 +301,9 @@ class PatchForms:
         drawn = panel.window.shapes_to_page(shapely.polygons(xy[:, None] + cell.corners))
         panel.areas(drawn, **_THIN)
         panel.areas(drawn[is_middle], **_BOLD)
-        if self._has_rows:
+        if self._along_line:
+            _label_stations(panel, xy, "%+g", "add to its station", "add to its offset")
+        elif self._has_rows:
             columns, rows = (np.rint(xy / cell.size) * self._grid_directions()).astype(int).T
             _label_margin(panel, "top", xy[:, 0], np.char.mod("%+d", columns), "add to its column")
             _label_margin(panel, "left", xy[:, 1], np.char.mod("%+d", rows), "add to its row")
@@ -301,7 +316,7 @@ class PatchForms:
                 panel.text(middle + up, f"x{dx:+.6g}", 5.5, color=GREY)
                 panel.text(middle - up, f"y{dy:+.6g}", 5.5, color=GREY)
         how = (
-            "North is up. Let the bold cell be a find whose place you know, from the table or "
+            f"{way_up} Let the bold cell be a find whose place you know, from the table or "
             "another form, and write that place above. Sketch in any boundary, and tick the cells "
             f"that you have counted elsewhere. {self._how_to_write()} To go further, start another "
             f"copy from a find at the edge. Record by {sums}: the bold cell's, plus the printed "
@@ -318,6 +333,13 @@ class PatchForms:
             return np.array([1.0, -1.0])
         column_step, _, _, _, row_step, _ = units.transform
         return np.asarray(np.sign([column_step, row_step]))
+
+
+def _label_stations(panel: Panel, xy: Floats, form: str, top: str, left: str) -> None:
+    """Label two margins of a straightened block, whose cells' centres are at `xy`."""
+    stations, offsets = (xy * [1, -1]).round(6).T + 0.0  # adding 0.0 clears a -0
+    _label_margin(panel, "top", xy[:, 0], np.char.mod(form, stations), top)
+    _label_margin(panel, "left", xy[:, 1], np.char.mod(form, offsets), left)
 
 
 def _label_margin(panel: Panel, side: str, places: Floats, labels: Array, name: str = "") -> None:
