@@ -3,28 +3,37 @@
 import argparse
 from typing import Any
 
-from geoacs.cli.common import Result, add_overwrite, add_survey
+from geoacs import options
+from geoacs.cli.common import Result, add_options, add_overwrite, add_survey
 from geoacs.cli.estimate import add_by
 from geoacs.errors import InputError
 from geoacs.fieldwork.survey_file import read_survey
 from geoacs.files.output import check_output
 from geoacs.maps.write import VIEWS, default_view, write_map
 from geoacs.readers.read import read_population
+from geoacs.survey.areas import AREA_UNITS
 from geoacs.wording import listing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_survey(parser)
-    parser.add_argument("out", metavar="OUT", help="a PNG, PDF or SVG; HTML for the web view")
+    parser.add_argument(
+        "out",
+        metavar="OUT",
+        help="a PNG, PDF or SVG; HTML for the web view; TIF or GPKG too for density",
+    )
     parser.add_argument(
         "--view",
         choices=list(VIEWS),
         help="the sampling map (default), growth wave by wave, the neighbourhood graph, "
-        "a field atlas of pending units, an interactive map, or the estimate for each part",
+        "a field atlas of pending units, an interactive map, the estimate for each part, "
+        "or a smoothed picture of density",
     )
     add_map_options(parser)
-    add_by(parser)
+    parser.add_argument(
+        "--per", choices=list(AREA_UNITS), help="the area in densities; default to suit"
+    )
     parser.add_argument("--variable", metavar="NAME", help="show another recorded variable")
     parser.add_argument("--insets", type=int, metavar="N", help="the most close-ups of clusters")
     parser.add_argument("--no-values", action="store_true", help="write no values in the units")
@@ -47,6 +56,8 @@ def add_map_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--population", metavar="FILE", help="the known population, to draw too")
     parser.add_argument("--value", metavar="FIELD", help="field or band of --population's values")
     parser.add_argument("--id", metavar="FIELD", help="field of --population's unit ids")
+    add_by(parser)
+    add_options(parser, "breaks", "labels")
 
 
 def map_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -63,6 +74,7 @@ def map_options(args: argparse.Namespace) -> dict[str, Any]:
         "blur": args.blur,
         "north_up": args.north_up or None,
     }
+    given |= {"by": args.by} | options.parse({"breaks": args.breaks, "labels": args.labels})
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -79,7 +91,7 @@ def run(args: argparse.Namespace) -> Result:
     )
     survey = read_survey(args.survey)
     own = {"insets": args.insets, "values": False if args.no_values else None, "dpi": args.dpi}
-    own |= {"by": args.by, "variable": args.variable, "crews": args.crews}
+    own |= {"per": args.per, "variable": args.variable, "crews": args.crews}
     given = map_options(args) | {name: value for name, value in own.items() if value is not None}
     files = write_map(survey, args.out, view=view, overwrite=args.overwrite, **given)
     data = {"out": args.out, "view": view}

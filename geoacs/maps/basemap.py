@@ -32,6 +32,7 @@ OUTLINE = {"color": "#333333", "linewidth": 1.1}
 
 _MOST_NAMED_ZONES = 40
 _MOST_MESH_UNITS = 20_000
+_MOST_SURFACE_SHAPES = 5_000
 _FINEST_MESH = 4.0  # points
 _STATION_GAP = 70  # points, at least
 _BASELINE: dict[str, Any] = {"color": "#005a8c", "linewidth": 0.8, "linestyle": (0, (6, 2, 1, 2))}
@@ -40,6 +41,7 @@ _SELECTED_PSU = {"facecolor": "#56B4E938", "edgecolor": "none"}
 _STRATUM_TINTS = ["#fdfcf6", "#e7eedb", "#e0d8e6", "#f6e9dc", "#cbd8d3"]
 # Pale, and steadily darker, so that the sample stands out in colour and in grey.
 _BACKDROP_RAMP = LinearSegmentedColormap.from_list("backdrop", ["#fdfdf8", "#dbe1cf", "#a9b4a8"])
+_GUIDE_RAMP = LinearSegmentedColormap.from_list("guide", ["#fbfbf7", "#d5e8cb", "#8fbf8f"])
 _PICTURE_OPACITY = 0.6
 
 
@@ -74,6 +76,10 @@ class Basemap:
         The PSUs, by their place in the frame's list, that a first stage selected.
     psu
         What the design calls a PSU.
+    guide
+        What a guided design expected of each unit, over the average. A backdrop takes its place.
+    tinted
+        Whether a few strata are told apart by their tints, if nothing else is shaded.
 
     Attributes
     ----------
@@ -89,6 +95,8 @@ class Basemap:
         backdrop: StrPath | None = None,
         selected: Collection[int] = (),
         psu: str = "PSU",
+        guide: Floats | None = None,
+        tinted: bool = True,
     ) -> None:
         self.geography = geography
         self.selected = list(selected)
@@ -96,6 +104,8 @@ class Basemap:
         if backdrop is not None:
             geography.require_geometry("A backdrop")
             self.backdrop = Backdrop(backdrop, geography.crs, full_window(geography))
+        self.guide = guide if backdrop is None else None
+        self._tinted = tinted and backdrop is None and guide is None
         self.zonings: dict[str, Zones] = {}
         self.remarks: list[str] = []
         for name, zones in ((psu, geography.frame.psu), ("stratum", geography.frame.strata)):
@@ -116,7 +126,7 @@ class Basemap:
                 panel.areas(shapes[self.selected], zorder=1.5, **_SELECTED_PSU)
                 style = _SELECTED_PSU | {"edgecolor": "#555555", "linewidth": 0.7}
                 keys.append(area_key(f"Selected PSU ({len(self.selected):,})", **style))
-            if name == "stratum" and len(zones) <= len(_STRATUM_TINTS) and not self.backdrop:
+            if name == "stratum" and len(zones) <= len(_STRATUM_TINTS) and self._tinted:
                 tints = _STRATUM_TINTS[: len(zones)]
                 panel.areas(shapes, facecolor=tints, edgecolor="none", zorder=0.4)
                 names = [_zone_name(name, label) for label in zones.labels]
@@ -127,6 +137,8 @@ class Basemap:
             self._draw_mesh(panel)
         if self.backdrop:
             shades = self.backdrop.draw(panel)
+        if self.guide is not None:
+            shades = self._draw_guide(panel, self.guide)
         return keys + shades
 
     def name_zones(self, panel: Panel, **style: Any) -> None:
@@ -175,6 +187,18 @@ class Basemap:
         panel.lines(area.boundary, zorder=2.5, **OUTLINE)
         return [line_key("Study area", **OUTLINE)] if area.boundary.intersects(panel.box) else []
 
+    def _draw_guide(self, panel: Panel, guide: Floats) -> list[Key]:
+        """Shade by ratio, since a guide's high places may be a hundred times its low ones."""
+        low, high = guide.min(), guide.max()
+        colours = _GUIDE_RAMP(np.log(guide / low) / np.log(high / low))
+        draw_surface(
+            panel, self.geography, colours, zorder=0.5 if self.geography.dimension == 2 else 2.1
+        )
+        shares = np.linspace(0, 1, 3)
+        labels = [f"{number(low * (high / low) ** share, 2)} × average" for share in shares]
+        name = self.geography.frame.aux_name
+        return ramp_keys(f"Guide: {name}" if name else "Guide", labels, _GUIDE_RAMP(shares))
+
     def _draw_baseline(self, panel: Panel) -> list[Key]:
         baseline = self.geography.baseline
         if baseline is None:
@@ -220,6 +244,21 @@ class Basemap:
         shapes = geography.shapes(units, window, 2)
         panel.areas(shapes, facecolor="white", edgecolor="#999999", linewidth=0.4, zorder=2)
         panel.taken += shapes.tolist()
+
+
+def draw_surface(panel: Panel, geography: Geography, colours: Floats, zorder: float) -> None:
+    """Fill every unit with its colour: as shapes if there are few, and else as an image."""
+    window = panel.window
+    units = geography.within(window, _MOST_SURFACE_SHAPES)
+    if units is None and geography.dimension == 2:
+        under = geography.under_pixels(window)
+        panel.image(np.where(under[..., None] >= 0, colours[under], 0), zorder)
+        return
+    if units is None:
+        units = geography.all_within(window)
+    shapes = geography.shapes(units, window, 0 if geography.dimension == 2 else 4)
+    # Without smoothed edges, or a hairline would show between neighbours.
+    panel.areas(shapes, facecolor=colours[units], linewidth=0, antialiased=False, zorder=zorder)
 
 
 def _zone_name(zoning: str, label: object) -> str:

@@ -28,8 +28,6 @@ from geoacs.maps.panel import merged
 from geoacs.maps.symbols import area_key, line_key, numerals, ramp_keys
 from geoacs.maps.web import WebMap, inert
 from geoacs.survey import Survey
-from geoacs.survey.analysis import check_variable
-from geoacs.survey.answer import subject
 from geoacs.survey.records import VALUE
 from geoacs.wording import number
 
@@ -158,12 +156,13 @@ def _joined(pieces: Array, blur: float) -> Ints:
 
 
 def _pooled(survey: Survey, blocks: Blocks, variable: str) -> Floats:
-    """What was counted in each block; NaN where no unit was."""
-    recorded = survey.records.numbers[variable]
+    """The sum of the counts in each block, or its highest measurement; NaN if it has none."""
+    recorded = survey.progress.values_of(variable, 0.0)  # a non-detect is no find
     units = np.array([unit for unit in survey.progress.units if unit in recorded], np.int64)
     values = pd.Series([recorded[unit] for unit in units], dtype=float)
-    totals = values.groupby(blocks.of(units)).sum()
-    return np.asarray(totals.reindex(range(len(blocks.shapes))))
+    by_block = values.groupby(blocks.of(units))
+    pooled = by_block.max() if survey.variable(variable).is_measurement else by_block.sum()
+    return np.asarray(pooled.reindex(range(len(blocks.shapes))))
 
 
 class _BlurredMap:
@@ -182,27 +181,29 @@ class _BlurredMap:
     """
 
     def __init__(self, survey: Survey, blur: float, variable: str) -> None:
-        variable = check_variable(survey, variable)
+        shown = survey.variable(variable)
         blocks = blur_blocks(survey.frame, blur)
         is_points = shapely.get_dimensions(blocks.shapes) == 0
         self.shapes = np.where(is_points, shapely.convex_hull(blocks.shapes), blocks.shapes)
-        self.values = _pooled(survey, blocks, variable)
+        self.values = _pooled(survey, blocks, shown.name)
         found = np.nan_to_num(self.values) != 0
         self.fills = np.where(np.isnan(self.values), _NOT_SEARCHED[1], _NOTHING_FOUND[1])
         self.others = [kind for kind in (_NOTHING_FOUND, _NOT_SEARCHED) if kind[1] in self.fills]
-        self.heading = words.capitalised(f"{subject(survey, variable) or 'sum'} counted")
+        self.heading = words.capitalised(f"{shown.label or 'sum'} counted")
+        caution = "Only part of each was searched, so the figures are not densities"
+        if shown.is_measurement:
+            self.heading = f"{words.variable_heading(shown)}: highest result"
+            caution = "The highest result in each is not its mean"
         self.steps = []
         if found.any():
-            least = min(self.values[found].min(), np.abs(self.values[found]).max() / 20)
-            shading = Shading(least, self.values[found].max(), 0.22, 0.9)
+            low = min(self.values[found].min(), np.abs(self.values[found]).max() / 20)
+            shading = Shading(low, self.values[found].max(), 0.22, 0.9)
             self.fills[found] = [to_hex(colour) for colour in shading(self.values[found])]
             steps = shading.round_steps(whole=bool((self.values[found] % 1 == 0).all()))
             steps = np.unique(steps.clip(min=self.values[found].min()))
             self.steps = [(number(step, 3), to_hex(tuple(shading(step)))) for step in steps]
-        self.remark = (
-            f"Blurred to blocks at least {words.distance(blur, survey.frame.crs)} across. Only "
-            "part of each was searched, so the figures are not densities"
-        )
+        least = words.distance(blur, survey.frame.crs)
+        self.remark = f"Blurred to blocks at least {least} across. {caution}"
 
 
 def blurred_figure(

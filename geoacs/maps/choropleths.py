@@ -1,6 +1,7 @@
 """Maps that shade areas: a frame's zones, a population's units, and the parts of a survey."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -16,6 +17,7 @@ from geoacs._arrays import Array, Floats
 from geoacs.errors import InputError
 from geoacs.files.output import StrPath
 from geoacs.frames import Cells, Frame, Population
+from geoacs.intervals import Interval
 from geoacs.maps import words
 from geoacs.maps.basemap import Basemap
 from geoacs.maps.canvas import figure_of, wrap
@@ -24,9 +26,11 @@ from geoacs.maps.layout import Layout
 from geoacs.maps.panel import HALO, Panel
 from geoacs.maps.sample_layers import MOST_UNITS_READ, population_values
 from geoacs.maps.symbols import Key, area_key, largest_nearby, numerals, ramp_keys, type_sizes
-from geoacs.readers.parts import parts
+from geoacs.readers.parts import zones_of
 from geoacs.survey import Survey
-from geoacs.survey.answer import answer, in_round_figures, subject
+from geoacs.survey.answer import Rounding, answer
+from geoacs.survey.areas import density_unit, printed_unit
+from geoacs.survey.parts import estimate_parts
 from geoacs.survey.records import VALUE
 from geoacs.wording import number
 
@@ -155,13 +159,13 @@ class Shading:
 
     def __call__(self, values: Any) -> Floats:
         """The red, green, blue and alpha of each value."""
-        share = np.sqrt((values - self.low) / (self.high - self.low or 1))
+        share = np.sqrt(np.clip((values - self.low) / (self.high - self.low or 1), 0, 1))
         place = self.palest + (self.darkest - self.palest) * share
         return np.asarray(colormaps["YlOrBr"](place, alpha=self.alpha))
 
-    def steps(self) -> Floats:
-        """Five values whose shades are evenly spaced, or one if the ends are the same."""
-        return np.unique(self.low + np.linspace(0, 1, 5) ** 2 * (self.high - self.low))
+    def steps(self, count: int = 5) -> Floats:
+        """Values whose shades are evenly spaced, or one if the ends are the same."""
+        return np.unique(self.low + np.linspace(0, 1, count) ** 2 * (self.high - self.low))
 
     def round_steps(self, whole: bool) -> Floats:
         """The two ends, and the steps between in round figures, or in `whole` numbers."""
@@ -170,10 +174,13 @@ class Shading:
             between = np.rint(between)
         return np.unique([self.low, *between.clip(self.low, self.high), self.high])
 
-    def keys(self, heading: str) -> list[Key]:
-        """The legend's keys to those steps."""
+    def keys(self, heading: str, open_ended: bool = False) -> list[Key]:
+        """The legend's keys to those steps. If `open_ended`, some values lie above the last."""
         steps = self.steps()
-        return ramp_keys(heading, [number(step, 2) for step in steps], self(steps))
+        labels = [number(step, 2) for step in steps]
+        if open_ended and len(steps) > 1:
+            labels[-1] += " or more"
+        return ramp_keys(heading, labels, self(steps))
 
 
 def _value_shades(values: Floats, name: str) -> tuple[Floats, list[Key]]:
@@ -203,37 +210,53 @@ def parts_figure(
     survey: Survey,
     *,
     by: Any = None,
+    breaks: Sequence[float] | None = None,
+    labels: Sequence[str] | None = None,
     variable: str = VALUE,
     title: str | None = None,
-    backdrop: StrPath | None = None,
-    north_up: bool = False,
+    **options: Any,
 ) -> Figure:
-    """The estimated density of each part of the area. `by` is as for `Survey.parts`."""
+    """The estimate for each part of the area. `by`, `breaks` and `labels` are `Survey.parts`'."""
     subtitle = str(answer(survey, variable=variable))
-    table = parts(survey, by, variable=variable)
+    interval = Interval()
+    zones = zones_of(survey, by, breaks=breaks, labels=labels)
+    table = estimate_parts(survey, zones, variable, interval)
     if title is None:
-        title = f"Estimated {subject(survey, variable) or 'total'} in each part of the area"
-    return shaded_parts(survey, table, 0.95, title, subtitle, backdrop, north_up)
+        known = survey.variable(variable)
+        what = known.label or ("mean" if known.is_measurement else "total")
+        title = f"Estimated {what} in each part of the area"
+    return shaded_parts(survey, table, variable, interval.level, title, subtitle, **options)
 
 
 def shaded_parts(
     survey: Survey,
     table: gpd.GeoDataFrame,
+    variable: str,
     level: float,
     title: str = "",
     subtitle: str = "",
+    *,
     backdrop: StrPath | None = None,
     north_up: bool = False,
+    per: str | None = None,
 ) -> Figure:
-    """The map of a `table` that `Survey.parts` gave, with its intervals at this `level`."""
-    if not survey.frame.area > 0:
+    """The map of a `table` that `estimate_parts` gave, with its intervals at this `level`."""
+    frame = survey.frame
+    if not frame.area > 0:
         raise InputError("A map of parts needs units that have an area. Use geoacs estimate --by.")
-    basemap = Basemap(Geography(survey.frame), backdrop)
+    basemap = Basemap(Geography(frame), backdrop)
     layout = Layout(basemap.geography, None, title, subtitle, north_up=north_up)
-    column, unit = ("mean", "per unit") if survey.frame.crs is None else ("density", "per ha")
+    measured_in = survey.variable(variable).unit
+    column, unit = "mean", measured_in or "per unit"
+    if frame.crs is not None and not measured_in:
+        area = printed_unit(frame, per)
+        column, unit = "density", f"per {area.label}"
+        table = table.assign(density=table["density"] * area.size / density_unit(frame).size)
     values = table[column].to_numpy()
     known = np.isfinite(values)
     low, high = values[known].min(initial=0), values[known].max(initial=0)
+    if measured_in and known.any():  # 0 means nothing for pH
+        low = values[known].min()
     shading = Shading(low, high, 0.04, 0.64, alpha=0.7 if backdrop else 1)
     drawn = table.geometry.notna().to_numpy()
     for panel in layout.panels:
@@ -247,20 +270,24 @@ def shaded_parts(
                 _name_part(panel, name, shape)
 
     if len(table) <= _MOST_LISTED_PARTS:
-        keys = [Key("Density, and total")]
+        keys = [Key("Mean" if measured_in else "Density, and total")]
         for name, row in table.sort_values(column, ascending=False, kind="stable").iterrows():
             if math.isfinite(row[column]):
-                text = _part_estimate(row, f"{number(row[column], 2)} {unit}", level)
+                if measured_in:
+                    rounding = Rounding(row["lower"], row["upper"])
+                    text = f"{rounding(row['mean'])} {unit} ({rounding.interval(level)})"
+                else:
+                    text = _part_estimate(row, f"{number(row[column], 2)} {unit}", level)
                 style = {"facecolor": shading(row[column]), **_PART_LINE}
                 keys.append(area_key(f"{name}: {text}", **style))
             else:
                 keys.append(area_key(f"{name}: not estimated", **_UNKNOWN))
     else:
-        keys = shading.keys(f"Estimate {unit}")
+        keys = shading.keys(f"Mean ({unit})" if measured_in else f"Estimate {unit}")
         if not known.all():
             keys.append(area_key("Not estimated", **_UNKNOWN))
     remarks = list(basemap.remarks)
-    if table["note"].str.contains("is rough", na=False).any():
+    if any(note.code == "few_finds" for notes in table["notes"] for note in notes):
         remarks.append("Some parts rest on few finds, so their figures are rough")
     return figure_of(layout.finish(keys, *remarks))
 
@@ -270,8 +297,8 @@ def _part_estimate(row: pd.Series, density: str, level: float) -> str:
         return "nothing found"
     if row["total"] < row["total_lower"]:
         return f"{density}, which is less than was counted there"
-    total, interval = in_round_figures(row["total"], row["total_lower"], row["total_upper"], level)
-    return f"{density}; {total} ({interval})"
+    rounding = Rounding(row["total_lower"], row["total_upper"])
+    return f"{density}; {rounding(row['total'])} ({rounding.interval(level)})"
 
 
 def _name_part(panel: Panel, name: str, shape: shapely.Geometry) -> None:

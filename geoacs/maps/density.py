@@ -14,7 +14,6 @@ from geoacs._arrays import Floats
 from geoacs.errors import InputError
 from geoacs.files import geopackage
 from geoacs.files.output import StrPath
-from geoacs.files.styles import shaded_style
 from geoacs.frames import Population
 from geoacs.maps import words
 from geoacs.maps.basemap import Basemap, draw_surface
@@ -58,9 +57,9 @@ class Surface:
         self.variable = survey.variable(variable)
         self.per_unit = density_surface(survey, variable)
         self.values = self.per_unit
-        label = words.capitalised(self.variable.label or "value")
+        label = words.variable_heading(self.variable)
         if self.variable.is_measurement:
-            self.heading = f"{label} ({self.variable.unit})"
+            self.heading = label
         elif frame.crs and frame.area > 0 and Geography(frame).dimension == 2:
             unit = printed_unit(frame, per)
             self.values = self.per_unit / _areas(survey) * unit.size
@@ -151,7 +150,11 @@ def write_surface(
     columns = {"unit_id": frame.ids(units), "smoothed": surface.per_unit, "density": surface.values}
     layer = gpd.GeoDataFrame(columns, geometry=shapes, crs=frame.crs)
     is_simple = len(set(shapely.get_type_id(shapes).tolist())) == 1
-    kind = shapes[0].geom_type if is_simple else f"Multi{('Point', 'LineString', 'Polygon')[geography.dimension]}"
+    kind = (
+        shapes[0].geom_type
+        if is_simple
+        else f"Multi{('Point', 'LineString', 'Polygon')[geography.dimension]}"
+    )
     with geopackage.new_geopackage(path, overwrite, repeatable=True) as draft:
         geopackage.add_layer(draft, "density", layer, kind)
         with geopackage.transaction(draft, write=True) as db:
@@ -166,4 +169,6 @@ def _style(surface: Surface) -> str:
     for least in surface.shading.steps(_CLASSES).tolist():
         colour = ",".join(str(round(255 * part)) for part in surface.shading(least))
         classes[least] = (f"From {number(least, 2)} ({surface.heading}, smoothed)", colour)
+    from geoacs.files.styles import shaded_style  # FORWARD: goes to the top
+
     return shaded_style("density", classes)

@@ -140,7 +140,7 @@ def graph_figure(
     survey: Survey, *, title: str | None = None, backdrop: StrPath | None = None
 ) -> Figure:
     """The neighbourhood graph, with the sample and the links that closed boundaries cut."""
-    sample = SampleLayers(survey, False, backdrop)
+    sample = SampleLayers(survey, False, backdrop, guide=False)
     geography, table = sample.geography, sample.table
     bounds = None
     remarks = []

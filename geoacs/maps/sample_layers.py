@@ -11,6 +11,7 @@ from geoacs._arrays import Array, Floats, Ints
 from geoacs.errors import InputError
 from geoacs.files.output import StrPath
 from geoacs.frames import Population
+from geoacs.initial.guided import expected_values
 from geoacs.maps.basemap import Basemap
 from geoacs.maps.canvas import GREY, wrap
 from geoacs.maps.geography import MARKER, TINY, Geography
@@ -25,10 +26,8 @@ from geoacs.maps.symbols import (
     numerals,
     type_sizes,
 )
-from geoacs.maps.words import capitalised
+from geoacs.maps.words import variable_heading
 from geoacs.survey import Survey, layers
-from geoacs.survey.analysis import check_variable
-from geoacs.survey.answer import subject
 from geoacs.survey.records import INACCESSIBLE, VALUE
 from geoacs.wording import listing
 
@@ -100,6 +99,8 @@ class SampleLayers:
         Whether the sampled units show their values.
     variable
         The variable whose values they show.
+    guide
+        Whether to shade the map that a guided design leant on.
 
     Attributes
     ----------
@@ -116,15 +117,24 @@ class SampleLayers:
         backdrop: StrPath | None = None,
         values: bool = True,
         variable: str = VALUE,
+        guide: bool = True,
     ) -> None:
         self.geography = Geography(survey.frame)
         self.table = units_to_draw(survey)
-        self.basemap = Basemap(self.geography, backdrop, _selected_psus(survey), survey.psu_word)
+        is_guided = guide and survey.design.initial.tags.guided
+        self.basemap = Basemap(
+            self.geography,
+            backdrop,
+            _selected_psus(survey),
+            survey.psu_word,
+            guide=expected_values(survey.frame) if is_guided else None,
+        )
         self.dots = Dots(np.zeros(0), 0)
         self._shows_values = values
         self._population = self._checked_population(survey, population)
-        variable = check_variable(survey, variable)
-        self._subject = subject(survey, variable) or "Value"
+        self._variable = survey.variable(variable)
+        variable = self._variable.name
+        self._nondetects = list(getattr(survey.records, "nondetects", {}).get(variable, ()))
         if variable != VALUE:
             self.table[VALUE] = self.table[variable]
             other = self._population.variables.get(variable) if self._population else None
@@ -220,7 +230,7 @@ class SampleLayers:
     def dot_keys(self) -> list[Key]:
         """The legend's keys to the dots that were drawn."""
         if self._population is None:
-            return self.dots.keys(capitalised(self._subject))
+            return self.dots.keys(variable_heading(self._variable))
         name = self._population.name
         return self.dots.keys("Population" if name == VALUE else f"Population: {name}")
 
@@ -252,6 +262,10 @@ class SampleLayers:
         values, shapes, xy = values[known], shapes[known], xy[known]
         inks = np.array([SYMBOLS[kind].ink for kind in table["kind"][known]], str)
         texts = numerals(values, self.geography.unit_size(panel.window))
+        is_nondetect = table.index[known].isin(self._nondetects)
+        for i in np.flatnonzero(is_nondetect):
+            texts[i] = f"<{texts[i]}"
+        values = np.where(is_nondetect, 0, values)  # a dot the size of its limit would be a find
         sizes = type_sizes(texts, shapes, xy)
         half_extents = sizes[:, None] * [[0.33 * len(text), 0.45] for text in texts]
         for i in np.flatnonzero((sizes > 0) & panel.window.holds(xy, half_extents)):
@@ -305,6 +319,6 @@ def _outline_patches(panel: Panel, table: pd.DataFrame, shapes: Array, unit_size
 
 def _selected_psus(survey: Survey) -> list[int]:
     psu = survey.frame.psu
-    if psu is None or not survey.design.initial.draws_psus:
+    if psu is None or not survey.design.initial.tags.draws_psus:
         return []
     return list(np.unique(psu.of(survey.progress.draw.units)).tolist())

@@ -19,6 +19,7 @@ from geoacs.maps.geography import lacks_geometry
 from geoacs.maps.sample_layers import units_to_draw
 from geoacs.maps.symbols import CUT_SHORT, NETWORK_LINE, SYMBOLS, UNIT_LINE
 from geoacs.survey import Survey, layers
+from geoacs.survey.records import VALUE
 
 MOST_UNITS = 100_000
 
@@ -116,7 +117,7 @@ def web_page(survey: Survey, *, title: str | None = None) -> str:
     symbols = {kind: symbol for kind, symbol in SYMBOLS.items() if kind in counts}
     for kind, symbol in reversed(symbols.items()):
         these = (table["kind"] == kind).to_numpy()
-        tips = [_tip(survey, row) for row in table[these].to_dict("records")]
+        tips = [_tip(survey, unit, row) for unit, row in table[these].to_dict("index").items()]
         style = {"fillColor": symbol.fill, "fillOpacity": 0.85, "color": UNIT_LINE, "weight": 0.7}
         if (dimensions == 1).any():
             style |= {"color": symbol.fill, "weight": 5}
@@ -142,13 +143,17 @@ def _add_patches(web: WebMap, survey: Survey, table: pd.DataFrame) -> None:
         web.add(web.layer(label), outlines[states == state], None, weight=2.5, fill=False, **line)
 
 
-def _tip(survey: Survey, row: dict[str, Any]) -> str:
+def _tip(survey: Survey, unit: int, row: dict[str, Any]) -> str:
     lines = [f"<b>Unit {inert(row['unit_id'])}</b>", SYMBOLS[row["kind"]].label]
-    for name in ("value", "aux", *survey.records.variables, "wave", "network", "psu", "stratum"):
+    for name in (VALUE, "aux", *survey.records.variables, "wave", "network", "psu", "stratum"):
         value = row.get(name)
         if pd.isna(value) or (name == "network" and value == 0):
             continue
-        text = f"{value:.10g}" if isinstance(value, float) else value
+        text = f"{value:.10g}" if isinstance(value, float) else str(value)
+        if name in (VALUE, *survey.records.variables):
+            if unit in getattr(survey.records, "nondetects", {}).get(name, ()):
+                text = f"<{text}"
+            text = survey.variable(name).with_unit(text)
         lines.append(inert(f"{name}: {text}"))
     return "<br>".join(lines)
 

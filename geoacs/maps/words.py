@@ -5,9 +5,10 @@ import math
 import numpy as np
 from pyproj import CRS
 
-from geoacs.frames import Cells, Frame, ground
+from geoacs.frames import Cells, CellsAlong, Frame, ground
 from geoacs.survey import Survey
-from geoacs.survey.answer import subject
+from geoacs.survey.areas import AREA_UNITS, AreaUnit
+from geoacs.survey.metadata import Variable
 from geoacs.survey.records import VALUE
 from geoacs.wording import counted, number
 
@@ -30,16 +31,30 @@ def area(frame: Frame) -> str | None:
         return None
     if frame.crs is None:
         return f"{number(frame.area)} square map units"
-    if frame.area >= 1e7:
-        return f"{number(frame.area / 1e6)} km²"
-    if frame.area >= 1e4:
-        return f"{number(frame.area / 1e4)} ha"
-    return f"{number(frame.area)} m²"
+    unit = area_unit(frame.area)
+    return f"{number(frame.area / unit.size)} {unit.label}"
+
+
+def area_unit(square_metres: float) -> AreaUnit:
+    """The unit in which to write an area of this size."""
+    if square_metres >= 1e7:
+        return AREA_UNITS["km2"]
+    return AREA_UNITS["ha" if square_metres >= 1e4 else "m2"]
+
+
+def variable_heading(variable: Variable) -> str:
+    """``Nests`` or ``Lead (mg/kg)``."""
+    label = variable.label or "value"
+    if not variable.is_measurement:
+        return capitalised(label)
+    return label if variable.with_unit("") == "" else f"{capitalised(label)} ({variable.unit})"
 
 
 def cell_size(frame: Frame) -> str | None:
-    """``100 × 100 m``, for a raster whose cells have one size on the ground."""
+    """``100 × 100 m``, for a grid whose cells have one size on the ground, or on its baseline."""
     cells = frame.units
+    if isinstance(cells, CellsAlong) and frame.crs is not None:
+        return f"{number(cells.baseline.size)} × {number(cells.baseline.size)} m"
     if not isinstance(cells, Cells) or frame.crs is None:
         return None
     a, b, _, d, e, _ = cells.transform
@@ -62,23 +77,32 @@ def frame_summary(frame: Frame, psu: str = "PSU") -> str:
     return "; ".join(parts)
 
 
+def condition(survey: Survey) -> str | None:
+    """What makes a find, such as ``nests ≥ 2``, if the rule has a condition."""
+    test = survey.design.rule.wording(survey.frame, survey.design.initial).condition
+    return f"{survey.metadata.subject or 'value'} {test}" if test else None
+
+
 def summary(survey: Survey, variable: str = VALUE) -> str:
     """The design and where the survey stands, in a line."""
-    initial, rule = survey.design.initial, survey.design.rule
-    condition = rule.condition_words(survey.frame)
+    frame, initial = survey.frame, survey.design.initial
     parts = [f"{initial.title.capitalize()} initial sample of {survey.initial_size:,}"]
-    if condition:
-        parts.append(f"condition: {survey.terms.subject or 'value'} {condition}")
-    parts += rule.brief()
-    if condition and survey.frame.boundary == "closed":
+    test = condition(survey)
+    if test:
+        parts.append(f"condition: {test}")
+    parts += survey.design.rule.wording(frame, initial).settings
+    if test and frame.boundary == "closed":
         parts.append("closed boundaries")
     if survey.complete:
-        parts.append(f"{survey.final_size:,} of {counted(survey.frame.size, 'unit')} sampled")
+        done = len(survey.records.numbers[VALUE].keys() & set(survey.progress.units.tolist()))
+        parts.append(f"{done:,} of {counted(frame.size, 'unit')} counted")
     else:
         parts.append(f"unfinished, with {counted(len(survey.pending), 'unit')} pending")
     if survey.progress.unreached:
         parts.append("ended early")
-    name = subject(survey, variable)
-    if survey.records.variables and name:
-        parts.append(f"values are {name}")
+    shown = survey.variable(variable)
+    if survey.records.variables and shown.label:
+        parts.append(f"values are {shown.label}" + (f" ({shown.unit})" if shown.unit else ""))
+    elif shown.unit:
+        parts.append(f"values are in {shown.unit}")
     return "; ".join(parts)

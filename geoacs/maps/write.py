@@ -12,11 +12,13 @@ from geoacs.maps import canvas
 from geoacs.maps.atlas import write_atlas
 from geoacs.maps.blur import blurred_figure, blurred_web_page, refuse_with_blur
 from geoacs.maps.choropleths import parts_figure
+from geoacs.maps.density import DATA_SUFFIXES, density_figure, write_surface
 from geoacs.maps.growth import graph_figure, waves_figure
 from geoacs.maps.sampling import survey_figure
 from geoacs.maps.web import web_page
 from geoacs.survey import Survey
 
+_PICTURE_OPTIONS = ("title", "backdrop", "dpi")
 _WEB_SUFFIXES = (".html", ".htm")
 
 
@@ -47,7 +49,7 @@ def _picture_view(draw: Callable[..., Figure], *options: str) -> View:
     ) -> None:
         canvas.save_figure(draw(survey, **given), path, overwrite, dpi)
 
-    return View(write, canvas.SUFFIXES, ("title", "backdrop", "dpi", *options))
+    return View(write, canvas.SUFFIXES, (*_PICTURE_OPTIONS, *options))
 
 
 def _sample_figure(survey: Survey, blur: float | None = None, **options: Any) -> Figure:
@@ -69,6 +71,18 @@ def _write_web(
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
+def _write_density(survey: Survey, path: StrPath, overwrite: bool, **options: Any) -> None:
+    if Path(path).suffix.lower() not in DATA_SUFFIXES:
+        _picture_view(density_figure).write(survey, path, overwrite, **options)
+        return
+    for_pictures = sorted(options.keys() - {"variable", "per"})
+    if for_pictures:
+        raise InputError(
+            f"{path} is data, not a picture, so it takes no {for_pictures[0]} option. Leave it out."
+        )
+    write_surface(survey, Path(path), overwrite, **options)
+
+
 VIEWS = {
     "sample": _picture_view(
         _sample_figure, "blur", "population", "values", "legend", "insets", "variable", "north_up"
@@ -77,7 +91,12 @@ VIEWS = {
     "graph": _picture_view(graph_figure),
     "atlas": View(write_atlas, (".pdf",), ("title", "backdrop", "north_up", "crews")),
     "web": View(_write_web, _WEB_SUFFIXES, ("title", "blur")),
-    "parts": _picture_view(parts_figure, "by", "variable", "north_up"),
+    "parts": _picture_view(parts_figure, "by", "breaks", "labels", "variable", "per", "north_up"),
+    "density": View(
+        _write_density,
+        (*canvas.SUFFIXES, *DATA_SUFFIXES),
+        (*_PICTURE_OPTIONS, "variable", "per", "north_up"),
+    ),
 }
 
 
@@ -85,7 +104,10 @@ def default_view(path: StrPath, by: Any = None) -> str:
     """The view that the file's suffix, or a `by` option, implies."""
     if by is not None:
         return "parts"
-    return "web" if Path(path).suffix.lower() in _WEB_SUFFIXES else "sample"
+    suffix = Path(path).suffix.lower()
+    if suffix in (".tif", ".tiff"):
+        return "density"
+    return "web" if suffix in _WEB_SUFFIXES else "sample"
 
 
 def write_map(
@@ -101,17 +123,22 @@ def write_map(
     Parameters
     ----------
     path : path
-        A PNG, PDF or SVG file; PDF for the atlas, and HTML for the web view.
-    view : {"sample", "waves", "graph", "atlas", "web", "parts"}, optional
-        By default the sampling map; ``web`` for an HTML file, and ``parts`` if `by` is given.
+        A PNG, PDF or SVG file; PDF for the atlas, and HTML for the web view. The density view
+        can also be a GeoTIFF or a GeoPackage.
+    view : {"sample", "waves", "graph", "atlas", "web", "parts", "density"}, optional
+        By default the sampling map; ``web`` for an HTML file, ``density`` for a GeoTIFF, and
+        ``parts`` if `by` is given.
     overwrite : bool, default False
         Whether to replace a file that exists.
     **options
-        Those of `Survey.plot` that the view can use, and ``dpi``. ``parts`` takes the ``by`` of
-        `Survey.parts`. ``crews=2`` writes an atlas for each crew, as NAME-1.pdf and NAME-2.pdf.
-        ``north_up=True`` keeps a long, thin area from being turned and cut into rows.
-        ``blur=1000`` makes a sampling map or a web map that places no find more closely than so
-        many metres.
+        Those of `Survey.plot` that the view can use, and these:
+
+        - ``dpi``, for a picture.
+        - ``blur``, in metres: a sampling map or web map that places no find more closely.
+        - ``north_up=True`` keeps a long, thin area from being turned and cut into rows.
+        - ``crews=2`` writes an atlas for each crew, as NAME-1.pdf and NAME-2.pdf.
+        - ``by``, ``breaks`` and ``labels``, as for `Survey.parts`.
+        - ``per``, the area of a density: "m2", "ha" or "km2".
 
     Returns
     -------

@@ -1,233 +1,259 @@
 """The methods paragraph of a report, with its references."""
 
 import math
-import re
 
 import numpy as np
 import pandas as pd
 
 from geoacs._version import __version__
-from geoacs.estimators.catalogue import NAMES
-from geoacs.estimators.intervals import FEW_DEGREES, RESAMPLES, Interval
-from geoacs.estimators.next_find import next_find
+from geoacs.estimators import EstimatorName
+from geoacs.intervals import Interval, IntervalMethod
 from geoacs.maps import words
-from geoacs.reports import accounts
-from geoacs.reports.references import WORKS, Work
+from geoacs.references import THOMPSON_SEBER_1994, Bibliography
+from geoacs.reports import effort
+from geoacs.reports.summaries import Figures
 from geoacs.survey import Survey
-from geoacs.survey.analysis import Analysis, quoted
-from geoacs.survey.caveats import most_missed, not_covered, on_the_figure
+from geoacs.survey.analysis import Analysis, quoted, reach_of
 from geoacs.wording import counted, number
 
 
 class Methods:
-    """`text` is true to the survey as it stands; `references` are the works that it cites."""
+    """What was done, true to the survey as it stands. The caveats are left to the report.
 
-    def __init__(self, survey: Survey, estimates: pd.DataFrame, interval: Interval) -> None:
-        self.survey, self.frame, self.analysis = survey, survey.frame, Analysis(survey)
-        self.references: dict[str, Work] = {}
-        parts = [
+    Parameters
+    ----------
+    survey, estimates, interval
+        The survey, the table of its main variable's estimates, and the interval asked for.
+    per
+        The area that a density is for, if not the usual one.
+    with_seed
+        Whether to give the seed, from which a reader could find the sampled units.
+
+    Attributes
+    ----------
+    text
+        The paragraph.
+    bibliography
+        The works that it cites.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        estimates: pd.DataFrame,
+        interval: Interval,
+        per: str | None = None,
+        with_seed: bool = True,
+    ) -> None:
+        self.bibliography = Bibliography()
+        self._survey = survey
+        self._analysis = Analysis(survey)
+        self._interval = interval
+        self._figures = Figures(survey.frame, self._analysis.variable, interval.level, per)
+        design, progress = survey.design, survey.progress
+        completed = not (progress.tasks or progress.unreached)
+        sentences = [
             self._frame(),
-            self._initial(),
+            self._initial_sample(with_seed),
+            *design.initial.methods(survey.frame),
             *self._extensions(),
-            *self._rule(),
+            *design.rule.methods(survey.frame, design.initial, self.bibliography, completed),
             *self._outcome(),
+            *self._patches_cut_short(),
         ]
         if not estimates.empty:
-            parts += self._estimate(estimates, interval)
-        self.text = " ".join([*parts, f"Computations used geoacs {__version__}."])
-        self.references = dict(sorted(self.references.items()))
-
-    def _cite(self, *keys: str | None) -> str:
-        # One design never cites both of Thompson's 1991 papers, so neither needs its letter.
-        cited = {key.removesuffix("a").removesuffix("b"): WORKS[key] for key in keys if key}
-        self.references |= cited
-        return f"({'; '.join(cited)})"
+            sentences += self._estimate(estimates)
+        self.text = " ".join([*sentences, f"Computations used geoacs {__version__}."])
 
     def _frame(self) -> str:
-        frame, size, area = self.frame, words.cell_size(self.frame), words.area(self.frame)
+        frame = self._survey.frame
+        size, area = words.cell_size(frame), words.area(frame)
         text = f"The sampling frame held {counted(frame.size, 'unit')}"
-        text += f" (cells of {size})" if size else ""
-        text += f" and covered {area}" if area and frame.crs else ""
-        zones = [counted(len(frame.strata), "stratum", "strata")] if frame.strata else []
-        if frame.psu and (psu := self.survey.psu_word) != "PSU":
-            zones.append(counted(len(frame.psu), psu))
-        elif frame.psu:
+        if size:
+            text += f" (cells of {size})"
+        if area and frame.crs:
+            text += f" and covered {area}"
+        zones = []
+        if frame.strata:
+            zones.append(counted(len(frame.strata), "stratum", "strata"))
+        if frame.psu and self._survey.psu_word == "PSU":
             zones.append(f"{counted(len(frame.psu), 'primary sampling unit')} (PSUs)")
-        return text + (f", in {' and '.join(zones)}." if zones else ".")
+        elif frame.psu:
+            zones.append(counted(len(frame.psu), self._survey.psu_word))
+        return f"{text}, in {' and '.join(zones)}." if zones else f"{text}."
 
-    def _initial(self) -> str:
-        survey, sample = self.survey, self.survey.initial_words
-        if sources := survey.design.initial.sources:
-            sample += f" {self._cite(*sources)}"
-        if survey.supplied and survey.terms.extensions:
-            return f"The initial sample was begun outside geoacs, and was analysed as {sample}."
+    def _initial_sample(self, with_seed: bool) -> str:
+        survey = self._survey
+        sources = self.bibliography.cite(*survey.design.initial.wording.sources)
+        sample = survey.initial_words + sources
         if survey.supplied:
-            return f"The initial sample was selected outside geoacs, and was analysed as {sample}."
-        return f"The initial sample was {sample}, drawn with seed {survey.seed}."
+            how = "begun" if survey.metadata.extensions else "selected"
+            return f"The initial sample was {how} outside geoacs, and was analysed as {sample}."
+        seed = f", drawn with seed {survey.seed}" if with_seed else ""
+        return f"The initial sample was {sample}{seed}."
 
     def _extensions(self) -> list[str]:
-        if not (extensions := self.survey.terms.extensions):
+        extensions = self._survey.metadata.extensions
+        if not extensions:
             return []
-        swayed = any(each.after_nothing for each in extensions)
-        why = " after nothing had been found, which biases the estimate upwards," * swayed
-        added = sum(each.units for each in extensions)
-        return [
-            f"Of those units, {added:,} were drawn later{why} and analysed as part of one draw."
-        ]
-
-    def _rule(self) -> list[str]:
-        design, progress = self.survey.design, self.survey.progress
-        sentences = design.rule.methods(self.frame, design.initial)
-        if progress.tasks or progress.unreached:  # it was not carried that far
-            sentences = [re.sub(", until no new unit [^.]*", "", each) for each in sentences]
-        return [
-            re.sub(r"\[(.*?)\]", lambda cited: self._cite(*cited[1].split("; ")), sentence)
-            for sentence in sentences
-        ]
+        added = f"Of those units, {sum(each.units for each in extensions):,} were drawn later"
+        if any(each.after_nothing for each in extensions):
+            return [
+                f"{added} after nothing had been found, which biases the estimate upwards, and "
+                "analysed as part of one draw."
+            ]
+        if any(each.after_counts for each in extensions):
+            return [
+                f"{added} and analysed as part of one draw, which assumes that the decision to "
+                "add them did not depend on the counts."
+            ]
+        return [f"{added}, before anything was counted, and analysed as part of one draw."]
 
     def _outcome(self) -> list[str]:
-        survey, status = self.survey, self.survey.status()
-        size = counted(survey.final_size, "distinct unit")
-        if survey.complete and (uncounted := int(np.isnan(self.analysis.seen).sum())):
-            size += f" ({uncounted:,} uncounted)"
+        survey, progress = self._survey, self._survey.progress
+        called_for = counted(len(effort.unit_fates(survey)), "distinct unit")
+        done = len(effort.counted_units(survey))
         if not survey.complete:
-            said = [
-                f"The survey is unfinished: {status['done']:,} of the {size} called for so far "
-                f"had been measured, and work was pending at {len(survey.pending):,}."
-            ]
-        elif networks := survey.progress.networks.max(initial=0):
-            inside = np.count_nonzero(survey.progress.networks)
-            said = [
-                f"The final sample held {size}, of which {inside:,} met the condition, "
-                f"in {counted(networks, 'network')}."
-            ]
+            outcome = (
+                f"The survey is unfinished: {done:,} of the {called_for} called for so far had "
+                f"been measured, and work was pending at {len(survey.pending):,}"
+            )
+        elif done < len(effort.unit_fates(survey)):
+            outcome = f"Of the {called_for} called for, {done:,} could be counted"
         else:
-            said = [f"The final sample held {size}."]
-        if checks := status["effort"]["presence"]:
-            said.append(
+            outcome = f"The final sample held {called_for}"
+        networks = int(progress.networks.max(initial=0))
+        if survey.complete and networks:
+            inside = np.count_nonzero(progress.networks)
+            outcome += f", of which {inside:,} met the condition, in {counted(networks, 'network')}"
+        sentences = [f"{outcome}."]
+        checks = survey.status()["effort"]["presence"]
+        if checks:
+            sentences.append(
                 f"To obtain inclusion probabilities, {counted(checks, 'further unit')} had only "
                 "the condition checked."
             )
-        if unchecked := len(self.survey.progress.unchecked):
-            said.append(f"{counted(unchecked, 'check')} could not be made, and counted as absence.")
-        return said + self._cut_short() + self._lost()
+        if progress.unchecked:
+            unchecked = counted(len(progress.unchecked), "check")
+            sentences.append(f"{unchecked} could not be made, and counted as absence.")
+        return sentences
 
-    def _cut_short(self) -> list[str]:
-        survey, said = self.survey, []
-        states = [patch.state for patch in survey.progress.patches]
-        if abandoned := states.count("abandoned"):
-            said.append(
+    def _patches_cut_short(self) -> list[str]:
+        survey, progress = self._survey, self._survey.progress
+        rule = progress.rule_followed.tags
+        states = [patch.state for patch in progress.patches]
+        abandoned, unfinished = states.count("abandoned"), states.count("unfinished")
+        left = counted(unfinished, "patch", "patches")
+        sentences = []
+        if abandoned:
+            sentences.append(
                 f"{counted(abandoned, 'patch', 'patches')} passed the limit, and each of "
                 f"{'its' if abandoned == 1 else 'their'} units was analysed as a network of one."
             )
-        left = counted(states.count("unfinished"), "patch", "patches")
-        if (rule := survey.progress.rule_followed).ended or survey.progress.lost:
-            steps = counted(rule.certain_steps or 0, "step")
-            how = f"shared values with their neighbours over the {steps} that had been completed"
-            if rule.cap or not rule.certain_steps:
-                how = "kept their own values"
-            said.append(
+        if progress.unreached or rule.ended:
+            sentences.append(
                 "The survey was ended at a point that was not planned, with "
-                f"{counted(len(survey.progress.unreached), 'unit')} not reached."
+                f"{counted(len(progress.unreached), 'unit')} not reached."
             )
-            if "unfinished" in states and quoted(survey) != "initial":
-                said.append(f"Initial units in the {left} left unfinished {how}.")
-        elif rule.cap and survey.complete:
-            said.append(
-                f"The cap left {left} unfinished."
-                if "unfinished" in states
-                else "Every patch was finished within the cap."
-            )
-        return said
-
-    def _lost(self) -> list[str]:
-        """What was really done about the units that have no count."""
-        if not self.survey.progress.initial_is_done or not self.survey.progress.anything_counted:
-            return []
-        analysis = self.analysis
-        progress, gaps, said = analysis.progress, analysis.gaps, list(not_covered(analysis))
-        first = np.isin(progress.units, progress.draw.units)
-        if lost := int((gaps.unseen & gaps.covered & first).sum()):
-            stratum = " of its stratum" * bool(self.frame.strata)
-            size = ", in proportion to its size" * progress.initial.by_size
-            allowed = "; the variance allows for this, taking the losses to be at random"
-            has_variance = not math.isnan(analysis.figure(quoted(self.survey), Interval()).se)
-            said.append(
-                f"Of the initial sample, {counted(lost, 'unit')} went uncounted. Such a unit took "
-                f"the mean of the counted initial units{stratum}{size}{allowed * has_variance}."
-            )
-        if lost := int((gaps.unseen & ~first).sum()):
-            said.append(
-                f"Of the units added, {lost:,} could not be reached, and growth stopped there."
-            )
-        return said
-
-    def _estimate(self, estimates: pd.DataFrame, interval: Interval) -> list[str]:
-        name, terms, analysis = quoted(self.survey), self.survey.terms, self.analysis
-        figure = analysis.figure(name, interval)
-        reasons = [re.sub(";.*", ".", note) for note in on_the_figure(analysis, name, figure)]
-        if not analysis.counted.any():
-            return [*reasons[:1], *most_missed(analysis, interval.level)]
-        if analysis.is_census:
-            return [
-                f"Every unit was counted, so the total, {number(analysis.counted.sum(), 6)}, "
-                "has no sampling error."
-            ]
-        row, modified = estimates.loc[name], self.survey.design.rule.follows_networks
-        base, form, _ = NAMES[name]
-        how = {
-            "initial": "the ordinary estimator of the initial design, from the initial units alone",
-            "ht": f"the {'modified ' * modified}Horvitz–Thompson estimator",
-            "hh": f"the {'modified ' * modified}Hansen–Hurwitz estimator",
-            "murthy": "Murthy's estimator",
-            "shared": "the ordinary estimator of the initial design, applied after neighbouring "
-            "units that met the condition had shared their values in a way that preserves the "
-            "population total (the shared estimator of geoacs)",
-        }[base]
-        sources = {"ht": "Horvitz and Thompson 1952", "hh": "Hansen and Hurwitz 1943"}
-        if source := (sources | {"murthy": "Murthy 1957"}).get(base):
-            how += f" {self._cite(source, 'Thompson 1990' * modified)}"
-        if form == "rb":
-            how += ", averaged over the initial samples and orders that finish the same patches"
-        unbiased = ", which is unbiased under this design" if row["unbiased"] else ""
-        total = "The total" if self.survey.complete else "A provisional total"
-        total += f" of {terms.subject}" if terms.subject else ""
-        said = [f"{total} was estimated with {how}{unbiased}."]
-        if terms.detection:
-            error = f"standard error {number(terms.detection_se)}"
-            said.append(
-                f"It was divided by a detection probability of {number(terms.detection)} "
-                f"({error if terms.detection_se else 'taken as exact'}), obtained apart from the "
-                "survey, and its variance allows for individuals being missed at random "
-                f"{self._cite('Thompson and Seber 1994')}."
-            )
-        error = f", with a standard error of {number(figure.se)} for the total" * bool(
-            figure.method
-        )
-        said.append(f"The estimate was {accounts.result(self.frame, row, interval.level)}{error}.")
-        if figure.method:
-            said.append(self._interval(analysis, figure.method, interval))
-        return said + reasons
-
-    def _interval(self, analysis: Analysis, method: str, asked: Interval) -> str:
-        signed, freedom = (analysis.counted < 0).any(), analysis.gaps.freedom
-        kind = f"a {method} approximation"
-        if method == "bootstrap":
-            kind = f"{RESAMPLES:,} bootstrap resamples of the initial sample, scaled to that error"
-        elif method == "gamma":
-            source = asked.source(quoted(self.survey), analysis.estimators.catalogue)
-            multiple = next_find(analysis.progress.initial, source)
-            times = ("", "up to twice ", "up to three times ")[multiple - 1]
-            kind += (
-                f" (adapted from {self._cite('Fay and Feuer 1997')[1:]}, "
-                "which widens as the initial sample is skewed, to allow for a further find "
-                f"{times}as extreme as any in it"
-            )
-            if freedom < FEW_DEGREES:
-                kind += (
-                    f", with its variance raised for having {counted(freedom, 'degree')} of freedom"
+            how = "kept their own values"
+            if rule.certain_steps and not rule.follows_in_turn:
+                steps = counted(rule.certain_steps, "step")
+                how = (
+                    f"shared values with their neighbours over the {steps} that had been completed"
                 )
-        elif asked.method == "bootstrap":
-            kind += " (the initial sample was too small, or too alike, for a bootstrap)"
-        floor = "" if signed else ", and was not allowed below the total actually counted"
-        return f"The interval came from {kind}{floor}."
+            if unfinished and quoted(survey) != "initial":
+                sentences.append(f"Initial units in the {left} left unfinished {how}.")
+        elif rule.follows_in_turn and survey.complete and unfinished:
+            sentences.append(f"The cap left {left} unfinished.")
+        elif rule.follows_in_turn and survey.complete:
+            sentences.append("Every patch was finished within the cap.")
+        return sentences
+
+    def _estimate(self, estimates: pd.DataFrame) -> list[str]:
+        survey, analysis = self._survey, self._analysis
+        variable = analysis.variable
+        quantity = "mean" if variable.is_measurement else "total"
+        if analysis.has_no_total or not analysis.counted.any():
+            return [f"No {quantity} was estimated."]
+        if analysis.is_census:
+            values = analysis.counted
+            known = number(values.mean() if variable.is_measurement else values.sum(), 6)
+            return [f"Every unit was counted, so the {quantity}, {known}, has no sampling error."]
+        name = quoted(survey)
+        row = estimates.loc[name]
+        parts = EstimatorName.parse(name)
+        how = parts.estimator.description + self.bibliography.cite(*parts.estimator.citations)
+        if parts.form:
+            how += ", averaged over the initial samples and orders that finish the same patches"
+        if row["unbiased"]:
+            how += ", which is unbiased under this design"
+        what = f"The {quantity}" if survey.complete else f"A provisional {quantity}"
+        if variable.label:
+            what += f" of {variable.label}"
+
+        method = analysis.total(name, self._interval).method
+        result = self._figures.result(row)
+        if method:
+            error = number(row["se"] if variable.is_measurement else row["total_se"])
+            result += f", with a standard error of {error} for the {quantity}"
+        return [
+            f"{what} was estimated with {how}.",
+            *self._stand_ins(has_variance=not math.isnan(row["se"])),
+            *self._corrections(),
+            f"The estimate was {result}.",
+            *self._interval_sentences(method),
+        ]
+
+    def _stand_ins(self, has_variance: bool) -> list[str]:
+        """What was really done about the units that have no count."""
+        progress, losses = self._analysis.progress, self._analysis.losses
+        is_initial = np.isin(progress.units, progress.draw.units)
+        sentences = []
+        if (losses.unseen & losses.covered & is_initial).any():
+            text = "An uncounted initial unit took the design-weighted mean of the counted ones"
+            if progress.frame.strata:
+                text += " of its stratum"
+            if progress.initial.tags.by_size:
+                text += ", in proportion to its size"
+            if has_variance:
+                text += "; the variance allows for this, taking the losses to be at random"
+            sentences.append(f"{text}.")
+            if reach_of(progress) is not None:
+                sentences.append(
+                    "Since patches were followed as they were met, a counted initial unit to which "
+                    "k initial units led was weighted in that mean by 1 / (1 − (1 − p)^k), where p "
+                    "is the chance that one of them was reached."
+                )
+        if (losses.unseen & ~is_initial).any():
+            sentences.append("Growth stopped at added units that could not be visited.")
+        return sentences
+
+    def _corrections(self) -> list[str]:
+        """Detection, and non-detects."""
+        sentences = []
+        detection = self._analysis.detection
+        if detection:
+            error = f"standard error {number(detection.se)}" if detection.se else "taken as exact"
+            source = "obtained apart from the survey"
+            if detection.units:
+                source = f"from {counted(detection.units, 'unit')} that were also searched in full"
+            sentences.append(
+                f"It was divided by a detection probability of {number(detection.chance)} "
+                f"({error}), {source}, and its variance allows for individuals being missed at "
+                f"random{self.bibliography.cite(THOMPSON_SEBER_1994)}."
+            )
+        if any(getattr(self._survey.records, "nondetects", {}).values()):
+            sentences.append("Non-detects were taken as half their limit.")
+        return sentences
+
+    def _interval_sentences(self, method: IntervalMethod | None) -> list[str]:
+        if method is None:
+            return []
+        text = f"The interval came from {method.description}"
+        text += self.bibliography.cite(*method.citations)
+        asked = self._interval.definition
+        if method is not asked:
+            text += f", since the sample did not allow the {asked.name} interval"
+        if (self._analysis.counted >= 0).all():
+            text += ", and was not allowed below what was actually counted"
+        return [f"{text}.", method.explanation] if method.explanation else [f"{text}."]

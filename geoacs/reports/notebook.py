@@ -4,20 +4,25 @@ import numpy as np
 
 from geoacs.errors import InputError
 from geoacs.frames import Frame, Population
-from geoacs.reports import accounts, page
+from geoacs.reports import effort, page, summaries
+from geoacs.reports.page import tag
 from geoacs.survey import Survey
+from geoacs.survey.answer import answer
 from geoacs.wording import counted, number
 
-_SUMMED_UNITS = 1_000_000  # showing a population must not set off the reading of a huge raster
+_MOST_UNITS_SUMMED = 1_000_000  # showing a population must not set off the reading of a huge raster
 
 
 def frame_html(frame: Frame) -> str:
-    return _summary("Frame", accounts.frame_facts(frame))
+    """A frame's size, area, neighbours and zones."""
+    return page.notebook_box(tag("b", "Frame"), page.facts(summaries.frame_facts(frame)))
 
 
 def population_html(population: Population) -> str:
-    frame, facts = population.frame, []
-    if frame.size <= _SUMMED_UNITS:
+    """A population's total and how much of it is occupied, and then its frame."""
+    frame = population.frame
+    facts = []
+    if frame.size <= _MOST_UNITS_SUMMED:
         values = np.asarray(population.values.take(np.arange(frame.size)), float)
         known = values[np.isfinite(values)]
         occupied = int(np.count_nonzero(known))
@@ -28,24 +33,20 @@ def population_html(population: Population) -> str:
             facts.append(("Missing", counted(frame.size - len(known), "unit")))
     if population.variables:
         facts.append(("Other variables", ", ".join(population.variables)))
-    return _summary(f"Population: {population.name}", facts + accounts.frame_facts(frame))
+    facts += summaries.frame_facts(frame)
+    return page.notebook_box(tag("b", f"Population: {population.name}"), page.facts(facts))
 
 
 def survey_html(survey: Survey) -> str:
-    facts = accounts.design_facts(survey) + accounts.effort_facts(survey)
+    """A survey's answer, design and effort."""
     try:
-        answer = str(survey.answer())
+        text = str(answer(survey))
     except InputError as error:
-        answer = str(error)
-    return _summary(survey.design.rule.title, facts, answer)
-
-
-def _summary(heading: str, facts: list[tuple[str, str]], answer: str | None = None) -> str:
-    left = "text-align: left"  # notebooks set tables right
-    rows = [
-        page.tag("tr", page.tag("th", name, style=left), page.tag("td", value, style=left))
-        for name, value in facts
+        text = str(error)
+    facts = [
+        *summaries.design_facts(survey),
+        summaries.seed_fact(survey),
+        ("Field work", effort.work_done(survey)),
+        *effort.other_effort(survey),
     ]
-    parts = page.tag("b", heading), answer and page.tag("p", answer), page.tag("table", *rows)
-    # The class keeps a notebook from typesetting users' dollar signs as mathematics.
-    return str(page.tag("div", *parts, class_="tex2jax_ignore mathjax_ignore"))
+    return page.notebook_box(tag("b", survey.design.rule.title), tag("p", text), page.facts(facts))

@@ -7,7 +7,7 @@ from geoacs.files.output import StrPath, check_output
 from geoacs.maps.study_plots import study_figure
 from geoacs.options import as_text
 from geoacs.planning.studies import Study
-from geoacs.planning.studies.listing import Listing, listed, shortlist
+from geoacs.planning.studies.listing import TextRows, listed, shortlist
 from geoacs.reports import page
 from geoacs.reports.page import Html, tag
 from geoacs.wording import number, percent
@@ -38,7 +38,15 @@ _TERMS = {
 
 
 def write_report(study: Study, path: StrPath, *, overwrite: bool = False) -> None:
-    """Write the advice, the plots and the tables as one HTML page."""
+    """Write the advice, the plots and the tables as one HTML page.
+
+    Parameters
+    ----------
+    path : path
+        The HTML file to write.
+    overwrite : bool, default False
+        Whether to replace a file that exists.
+    """
     check_output(path, overwrite, page.SUFFIXES)
     several = len(study.advice) > 1
     body = [page.section("Advice", *(_overview(study) if several else _advice(study.advice[0])))]
@@ -51,6 +59,7 @@ def write_report(study: Study, path: StrPath, *, overwrite: bool = False) -> Non
 
 
 def study_html(study: Study) -> str:
+    """The advice and the best designs, for a notebook."""
     parts = [tag("b", study.settings.title)]
     if len(study.advice) > _MOST_IN_NOTEBOOK:
         parts += _overview(study)
@@ -58,23 +67,23 @@ def study_html(study: Study) -> str:
         for advice in study.advice:
             parts.append(tag("p", tag("b", advice["population"], ": "), " ".join(advice["text"])))
             parts += [page.bullets(advice["warnings"]), _table(shortlist(study.table, advice))]
-    # The class keeps a notebook from typesetting users' dollar signs as mathematics.
-    return str(tag("div", *parts, class_="tex2jax_ignore mathjax_ignore"))
+    return page.notebook_box(*parts)
 
 
 def _overview(study: Study) -> Iterator[Html]:
-    count, paying = len(study.advice), sum(each["verdict"] == "pays" for each in study.advice)
+    count = len(study.advice)
+    verdicts = [advice["verdict"] for advice in study.advice]
+    paying = verdicts.count("pays")
     where = {0: "does not pay on any", count: "pays on all"}.get(paying, f"pays on {paying}")
-    if any(each["verdict"] for each in study.advice):
+    if any(verdicts):
         verdict = f"Adaptive sampling {where} of the {count} populations."
         yield tag("p", tag("b", verdict), class_="answer")
-    rows = [
-        [
-            *(each["population"], each["verdict"] or "-", _named(each)),
-            *((percent(each["cv"]), number(each["cost"], 3)) if each["design"] else ("-", "-")),
-        ]
-        for each in study.advice
-    ]
+    rows = []
+    for advice in study.advice:
+        figures = ["-", "-"]
+        if advice["design"]:
+            figures = [percent(advice["cv"]), number(advice["cost"], 3)]
+        rows.append([advice["population"], advice["verdict"] or "-", _named(advice), *figures])
     header = ["population", "adaptive sampling", "best design", "CV", "cost"]
     yield page.table(header, rows, text=(0, 1, 2))
 
@@ -115,7 +124,7 @@ def _evidence(
     yield tag("details", summary, _table(listed(rows, advice)))
 
 
-def _table(listing: Listing) -> Html:
+def _table(listing: TextRows) -> Html:
     table = page.table(listing.header, listing.rows, text=(0, 2), marked=listing.marked)
     rest = tag("p", f"And {listing.left_out:,} more.", class_="small") if listing.left_out else None
     return page.join(table, rest)

@@ -1,37 +1,43 @@
-"""A survey's report: one HTML page that needs no network."""
+"""A survey's report: one HTML page that needs no network, and opens with what a client needs."""
 
-import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geoacs import options
-from geoacs.errors import InputError
-from geoacs.estimators.intervals import METHODS, Interval
+from geoacs.estimators import EstimatorName
 from geoacs.fieldwork.survey_file import read_survey
 from geoacs.files.output import StrPath, check_output
-from geoacs.frames import Population
+from geoacs.frames import Population, Zones
+from geoacs.intervals import DEFAULT_METHOD, Interval
 from geoacs.maps import words
+from geoacs.maps.blur import blurred_figure, refuse_with_blur
 from geoacs.maps.choropleths import shaded_parts
 from geoacs.maps.geography import LAYOUT_NODES, lacks_geometry
 from geoacs.maps.sampling import survey_figure
 from geoacs.readers.parts import zones_of
-from geoacs.reports import accounts, glossary, page
+from geoacs.reports import effort, opening, page, summaries
+from geoacs.reports.appendix import appendix
 from geoacs.reports.methods import Methods
 from geoacs.reports.page import Html, section, tag
+from geoacs.reports.summaries import Figures
 from geoacs.survey import Survey
 from geoacs.survey.analysis import quoted
-from geoacs.survey.answer import answer_from, subject
+from geoacs.survey.areas import unit_areas
 from geoacs.survey.caveats import distinct_notes
-from geoacs.survey.change import change
+from geoacs.survey.change import change, change_notes
+from geoacs.survey.estimates import estimate
 from geoacs.survey.parts import estimate_parts
 from geoacs.survey.records import VALUE
-from geoacs.wording import counted, listing, named_units, number
+from geoacs.survey.summary import summarise
+from geoacs.wording import Note, number
 
-_NETWORKS = 50
+_MOST_PATCHES = 50
+_MOST_IN_FULL = 6  # variables with a map and tables of their own
 
 
 def write_report(
@@ -43,243 +49,338 @@ def write_report(
     population: Population | bool = True,
     backdrop: StrPath | None = None,
     north_up: bool = False,
+    blur: float | None = None,
     estimators: str | Iterable[str] | None = None,
-    interval: str = METHODS[0],
+    interval: str = DEFAULT_METHOD,
     level: float = 0.95,
     aux_mean: float | None = None,
+    threshold: float | Mapping[str, float] | None = None,
+    per: str | None = None,
+    would_find: float | None = None,
     by: Any = None,
+    breaks: Sequence[float] | None = None,
+    labels: Sequence[str] | None = None,
     since: Survey | StrPath | None = None,
 ) -> None:
-    """Write the map, design, effort, estimates, warnings and methods as one HTML page.
+    """Write the answer, map, caveats, effort, estimates and methods as one HTML page.
 
-    The options are those of `Survey.plot`, `Survey.estimate` and `Survey.parts`. `since` is an
-    earlier survey of the area, or its file, to report the change from.
+    Parameters
+    ----------
+    path : path
+        The HTML file to write.
+    overwrite : bool, default False
+        Whether to replace a file that exists.
+    title, population, backdrop, north_up
+        As for `Survey.plot` and `Survey.to_map`.
+    blur : float, optional
+        Make a report that can be published: nothing in it places a find more closely than so many
+        metres. It then has no unit ids, no seed and no parts.
+    estimators, interval, level, aux_mean
+        As for `Survey.estimate`.
+    threshold : float or dict, optional
+        What the mean of a measurement is judged against, or one for each by name.
+    per : {"m2", "ha", "km2"}, optional
+        The area that densities are for. By default, one that suits the cells.
+    would_find : float, optional
+        Add the chance that the survey would have found anything at this density.
+    by, breaks, labels
+        As for `Survey.parts`. By default, the parts are the strata.
+    since : Survey or path, optional
+        An earlier survey of the area, to report the change from.
+
+    Examples
+    --------
+    >>> import geoacs, pathlib, tempfile
+    >>> population = geoacs.read_population([[0, 3, 9], [0, 0, 4], [0, 0, 0]])
+    >>> survey = geoacs.Design(geoacs.SimpleRandom(n=2)).run(population, seed=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     survey.to_report(pathlib.Path(folder, "report.html"), title="Orchids")
     """
     check_output(path, overwrite, page.SUFFIXES)
-    old = read_survey(since) if isinstance(since, str | PathLike) else since
+    if blur is not None:
+        refuse_with_blur(backdrop=backdrop, population=population, by=by)
+    zones = None
+    has_strata = survey.frame.strata and survey.complete and blur is None
+    if has_strata or any(option is not None for option in (by, breaks, labels)):
+        zones = zones_of(survey, by, breaks=breaks, labels=labels)
     if estimators is not None and estimators not in ("all", ["all"]):
-        named = estimators.split(",") if isinstance(estimators, str) else list(estimators)
-        estimators = [quoted(survey), *(name.strip() for name in named)]
-    request: dict[str, Any] = {"interval": interval, "level": level, "aux_mean": aux_mean}
-    estimates = survey.estimate(estimators, **request)
-    tables, warnings = {VALUE: estimates}, _warnings(survey, estimates)
-    for variable in survey.records.variables if len(estimates) else ():
-        try:
-            tables[variable] = survey.estimate(estimators, variable=variable, **request)
-        except InputError as error:
-            warnings.append(f"There is no estimate of {variable}: {error}")
-
+        named = estimators.split(",") if isinstance(estimators, str) else estimators
+        estimators = [name.strip() for name in named]
+    report = Report(
+        survey=survey,
+        interval=Interval(interval, level),
+        estimators=estimators,
+        aux_mean=aux_mean,
+        threshold=threshold,
+        per=per,
+        blur=blur,
+        map_options={"population": population, "backdrop": backdrop},
+        north_up=north_up,
+    )
+    old = read_survey(since) if isinstance(since, str | PathLike) else since
     document = page.document(
         title or f"{survey.design.rule.title}: survey report",
-        *_answers(survey, tables, level),
-        *(
-            _map(survey, name, population, backdrop, north_up)
-            for name in (VALUE, *survey.records.variables)
-        ),
-        _parts(survey, by, tables, Interval(interval, level)),
-        old and _change(old, survey, tables, level),
-        _estimates(survey, tables, level),
-        section("Warnings", page.bullets(warnings) if warnings else tag("p", "None.")),
-        _design(survey),
-        section("Effort", page.facts(accounts.effort_facts(survey))),
-        _networks(survey),
-        _corrections(survey),
-        _methods(Methods(survey, estimates, Interval(interval, level))),
-        section("Words used here", page.facts(glossary.terms_of(survey))),
+        *opening.opening(survey, report.summary, report.figures(VALUE), would_find),
+        report.map(VALUE),
+        report.caveats(),
+        report.variables(),
+        zones and report.parts(zones, "Strata" if by is None else "Parts of the area"),
+        old and report.change(old),
+        report.field_work(),
+        report.patches(),
+        report.estimates(),
+        report.methods(),
+        section("Words used here", page.facts(summaries.glossary(survey, level))),
+        appendix(survey, blurred=blur is not None),
     )
     page.save_page(document, path, overwrite)
 
 
-def _answers(survey: Survey, tables: dict[str, pd.DataFrame], level: float) -> list[Html]:
-    said, kind = [], "answer" if survey.complete else "warning"
-    for variable, table in tables.items():
-        headline, caveat = answer_from(survey, variable, table, level)
-        said.append(tag("p", tag("b", f"{headline}."), caveat and f" {caveat}", class_=kind))
-    if not survey.complete and len(tables[VALUE]):
-        said.append(tag("p", "The survey is unfinished, so there is no final estimate."))
-    return said
+@dataclass(kw_only=True)
+class Report:
+    """Makes the sections of a report. Its attributes are the arguments of `write_report`."""
 
+    survey: Survey
+    interval: Interval
+    estimators: str | Iterable[str] | None
+    aux_mean: float | None
+    threshold: float | Mapping[str, float] | None
+    per: str | None
+    blur: float | None
+    map_options: dict[str, Any]
+    north_up: bool
 
-def _map(
-    survey: Survey,
-    variable: str,
-    population: Population | bool,
-    backdrop: StrPath | None,
-    north_up: bool,
-) -> Html | None:
-    if lacks_geometry(survey.frame) and survey.frame.size > LAYOUT_NODES:
-        reason = "There is no map: the units have no geometry, and are too many to lay out."
-        return tag("p", reason) if variable == VALUE else None
-    figure = survey_figure(
-        survey,
-        title="",
-        population=population,
-        backdrop=backdrop,
-        variable=variable,
-        north_up=north_up,
-        _numbered=True,
-    )
-    numbers = " Labels such as N1 name the patches." * bool(survey.progress.networks.any())
-    return page.figure(figure, "The sampling map", f"{words.summary(survey, variable)}.{numbers}")
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each variable; none until the initial sample is in."""
+        return summarise(self.survey, self.interval, self.threshold)
 
+    @cached_property
+    def in_full(self) -> list[str]:
+        """The variables that get a map and tables: the main one, the triggers, and then others."""
+        estimated = self.summary.index[self.summary["estimator"].notna()]
+        others = [name for name in estimated if name != VALUE]
+        others.sort(key=lambda name: name not in self.survey.design.rule.triggers)
+        return [VALUE, *others][:_MOST_IN_FULL]
 
-def _parts(survey: Survey, by: Any, variables: Iterable[str], interval: Interval) -> Html | None:
-    if by is None and not (survey.frame.strata and survey.complete):
-        return None
-    zones, shown = zones_of(survey, by), list[Html | None]()
-    for variable in variables:
-        table, name = estimate_parts(survey, zones, variable, interval), subject(survey, variable)
-        header, rows, notes = accounts.parts_table(
-            survey.frame, table.reset_index(), interval.level
-        )
-        shown += [tag("h3", name) if name and survey.records.variables else None]
-        if survey.frame.area > 0:
-            figure = shaded_parts(survey, table, interval.level)
-            shown.append(page.figure(figure, "The estimated density of each part"))
-        shown += [page.table(header, rows), page.bullets(notes)]
-    about = (
-        "Each part's total comes from the same estimator as the whole, with every unit outside the "
-        "part taken as 0. The totals add up to the whole; the intervals do not."
-    )
-    return section("Strata" if by is None else "Parts of the area", tag("p", about), *shown)
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The estimates of each variable `in_full`, which always include the one to quote."""
+        tables = {}
+        for name in self.in_full:
+            wanted = self.estimators
+            if wanted is not None and wanted not in ("all", ["all"]):
+                wanted = [quoted(self.survey, name), *wanted]
+            tables[name] = estimate(
+                self.survey,
+                wanted,
+                variable=name,
+                interval=self.interval.method,
+                level=self.interval.level,
+                aux_mean=self.aux_mean,
+            )
+        return tables
 
+    @cached_property
+    def notes(self) -> dict[str, tuple[Note, ...]]:
+        """The caveats of each variable's answer, by its label."""
+        return {self._label(name): notes for name, notes in self.summary["notes"].items()}
 
-def _change(old: Survey, new: Survey, variables: Iterable[str], level: float) -> Html:
-    shown = []
-    for variable in (name for name in variables if name in (VALUE, *old.records.variables)):
-        found = change(old, new, variable=variable, level=level)
-        shown += [tag("p", found, class_="answer"), page.facts(accounts.change_facts(found, level))]
-    return section("Change since the earlier survey", *shown)
+    def figures(self, variable: str) -> Figures:
+        """The writer of one variable's estimates."""
+        survey = self.survey
+        return Figures(survey.frame, survey.variable(variable), self.interval.level, self.per)
 
+    def map(self, variable: str) -> Html:
+        """The sampling map, or the blurred one, with its caption."""
+        survey = self.survey
+        caption = f"{words.summary(survey, variable)}."
+        options: dict[str, Any] = {"title": "", "variable": variable, "north_up": self.north_up}
+        if self.blur is not None:
+            figure = blurred_figure(survey, self.blur, **options)
+            return page.figure(figure, "What was counted in each block of the area", caption)
+        if lacks_geometry(survey.frame) and survey.frame.size > LAYOUT_NODES:
+            reason = "the units have no geometry, and are too many to lay out"
+            return tag("p", f"There is no map: {reason}.")
+        if survey.progress.networks.any():
+            caption += " Labels such as N1 name the patches."
+        figure = survey_figure(survey, _numbered=True, **options, **self.map_options)
+        return page.figure(figure, "The sampling map", caption)
 
-def _estimates(survey: Survey, tables: dict[str, pd.DataFrame], level: float) -> Html | None:
-    if tables[VALUE].empty:
-        return None
-    parts = []
-    if survey.complete and tables[VALUE]["total"].any():
-        parts += [tag("p", text) for text in accounts.which_to_quote(survey, tables[VALUE])]
-    parts += _tables(survey, tables[VALUE], level)
-    for variable, table in list(tables.items())[1:]:
-        own = [note for note in distinct_notes(table) if note not in distinct_notes(tables[VALUE])]
-        parts += [
-            tag("h3", f"Variable {variable}"),
-            *_tables(survey, table, level),
-            page.bullets(own),
-        ]
-    return section("Estimates" if survey.complete else "Provisional estimate", *parts)
+    def caveats(self) -> Html | None:
+        """All that qualifies the answers, once each. No other section repeats any of it."""
+        notes = distinct_notes(self.notes)
+        if self.survey.supplied:
+            text = (
+                "The initial sample was supplied. The estimates hold only if it was really drawn "
+                "at random under the stated design, which geoacs cannot check."
+            )
+            notes.append(Note("supplied", text))
+        notes = [note for note in notes if note.code not in ("pending", "how_to_extend")]
+        return section("Caveats", self._bullets(notes)) if notes else None
 
+    def variables(self) -> Html | None:
+        """One table of all the variables, and the maps of the further ones."""
+        if len(self.summary) < 2:
+            return None
+        figures = {name: self.figures(name) for name in self.summary.index}
+        parts = list(opening.variable_tables(self.summary, figures, self._label))
+        for name in self.in_full[1:]:
+            parts += [tag("h3", self._label(name)), self.map(name)]
+        if len(self.in_full) < len(self.summary):
+            text = (
+                f"The first {len(self.in_full)} variables are mapped. geoacs map draws any other."
+            )
+            parts.append(tag("p", text, class_="small"))
+        return section("All variables", *parts)
 
-def _tables(survey: Survey, estimates: pd.DataFrame, level: float) -> list[Html]:
-    """The one to quote; and the others, folded away."""
-    first = estimates.index == quoted(survey)
-    if first.all():
-        return [_table(survey, estimates, level)]
-    others = tag("summary", "Other estimators"), _table(survey, estimates[~first], level)
-    return [_table(survey, estimates[first], level), tag("details", *others)]
+    def parts(self, zones: Zones, heading: str) -> Html:
+        """A map and a table of each variable's estimates in the parts of the area."""
+        survey = self.survey
+        shown: list[Html] = []
+        for name in self.in_full:
+            table = estimate_parts(survey, zones, name, self.interval)
+            figures = self.figures(name)
+            header, rows = summaries.parts_table(figures, table)
+            sizes = (f"{table[column].sum():,}" for column in ("units", "sampled"))
+            rows.append(["Whole area", *sizes, *figures.cells(self.summary.loc[name])])
+            if len(self.in_full) > 1:
+                shown.append(tag("h3", self._label(name)))
+            shown.append(page.table(header, rows, sums=True))
+            shown.append(self._bullets(distinct_notes(dict(table["notes"]), self._said)))
+            if survey.frame.area > 0:
+                figure = shaded_parts(
+                    survey, table, name, self.interval.level, north_up=self.north_up, per=self.per
+                )
+                shown.append(page.figure(figure, "The estimate for each part"))
+        about = "Each part's figures come from the same estimator as the whole."
+        if not all(survey.variable(name).is_measurement for name in self.in_full):
+            about += " The totals add up to the whole, but for rounding; the intervals do not."
+        return section(heading, tag("p", about), *shown)
 
-
-def _table(survey: Survey, estimates: pd.DataFrame, level: float) -> Html:
-    per_area = survey.frame.crs and estimates["density"].notna().any()
-    header = ["Estimator", "Total", "Std. error", f"{level * 100:g}% interval", "Mean per unit"]
-    rows = []
-    for name, row in estimates.iterrows():
-        rows.append(
-            [
-                page.join(name, tag("div", accounts.estimator_name(name), class_="small")),
-                *accounts.figures(row),
-                *([number(row["density"])] if per_area else []),
-                "yes" if row["unbiased"] else "no",
+    def change(self, old: Survey) -> Html:
+        """The change in each variable that an earlier survey has too."""
+        level = self.interval.level
+        shown = []
+        for name in self.in_full:
+            if name not in (VALUE, *old.records.variables):
+                continue
+            found = change(old, self.survey, variable=name, level=level)
+            quantity = "mean" if self.survey.variable(name).is_measurement else "total"
+            notes = change_notes(old, self.survey, name, found, level)
+            shown += [
+                tag("p", f"{found.headline}.", class_="answer"),
+                page.facts(summaries.change_facts(found, level, quantity)),
+                self._bullets(note for note in notes if note.code != "new_survey"),
             ]
+        return section("Change since the earlier survey", *shown)
+
+    def field_work(self) -> Html:
+        """What became of the units that the design called for."""
+        header, rows = effort.effort_table(self.survey)
+        table = page.table(header, rows, sums=len(rows) > 1)
+        others = effort.other_effort(self.survey)
+        return section("Effort", table, page.facts(others) if others else None)
+
+    def patches(self) -> Html | None:
+        """The largest patches, and rows for all else that was counted, so that it adds up."""
+        survey = self.survey
+        patches = survey.progress.patches
+        if not patches:
+            return None
+        values = pd.Series(survey.progress.values_of(VALUE)).loc[effort.counted_units(survey)]
+        areas = pd.Series(unit_areas(survey.frame, values.index.to_numpy()), values.index)
+        area_unit = words.area_unit(areas.sum() / len(patches))
+        has_area = bool(survey.frame.crs and areas.sum() > 0)
+        is_count = not survey.variable(VALUE).is_measurement
+
+        def row(name: str, units: Iterable[int], state: str = "") -> list[str]:
+            own = values[values.index.isin(units)]
+            cells = [name, f"{len(own):,}"]
+            if has_area:
+                cells.append(number(areas[own.index].sum() / area_unit.size))
+            if is_count:
+                cells.append(number(own.sum(), 6))
+            return [*cells, number(own.mean()), number(own.max()), state]
+
+        patches = sorted(patches, key=lambda patch: -abs(values.reindex(patch.units).sum()))
+        listed, others = patches[:_MOST_PATCHES], patches[_MOST_PATCHES:]
+        rows = [row(f"N{patch.number}", patch.units, patch.state) for patch in listed]
+        if self.blur is not None:  # patches are numbered from north to south
+            for place, cells in enumerate(rows, 1):
+                cells[0] = str(place)
+        if others:
+            rows.append(row(f"{len(others):,} more", np.hstack([each.units for each in others])))
+        outside = values.index.difference(np.hstack([patch.units for patch in patches]))
+        if len(outside):
+            rows.append(row("In no patch", outside))
+        rows.append(row("All counted", values.index))
+
+        header = ["Patch", "Units"]
+        if has_area:
+            header.append(f"Area ({area_unit.label})")
+        if is_count:
+            header.append("Total")
+        header += ["Mean", "Largest", "State"]
+        about = (
+            "A patch, or network, is a connected group of sampled units that meet the condition."
         )
-    header += ["Per hectare", "Unbiased"] if per_area else ["Unbiased"]
-    marked = np.flatnonzero(estimates["recommended"] & (estimates["total"] != 0))
-    return page.table(header, rows, marked=marked.tolist())
+        if any(patch.state != "finished" for patch in patches):
+            about += " Those that are not finished may be parts of larger ones."
+        table = page.table(header, rows, text=(0, len(header) - 1), sums=True)
+        return section("Patches", tag("p", about), table)
 
+    def estimates(self) -> Html | None:
+        """Which estimator to quote and why, with the others folded away."""
+        main = self.tables[VALUE]
+        if main["mean"].isna().all():
+            return None
+        parts = []
+        if self.survey.complete and main["mean"].any():
+            parts += [tag("p", text) for text in summaries.which_to_quote(self.survey, main)]
+        for name, table in self.tables.items():
+            if name != VALUE:
+                parts.append(tag("h3", f"Variable {name}"))
+            to_quote = table.index == quoted(self.survey, name)
+            parts.append(self._estimators_table(name, table[to_quote]))
+            if not to_quote.all():
+                others = table[~to_quote]
+                said = {note.code for note in self._said}
+                notes = [n for n in distinct_notes(dict(others["notes"])) if n.code not in said]
+                folded = self._estimators_table(name, others), self._bullets(notes)
+                parts.append(tag("details", tag("summary", "Other estimators"), *folded))
+        return section("Estimates" if self.survey.complete else "Provisional estimate", *parts)
 
-def _warnings(survey: Survey, estimates: pd.DataFrame) -> list[str]:
-    frame, progress, said = survey.frame, survey.progress, []
-    if not survey.complete:
-        said.append(f"Still pending: {named_units(survey.pending, 30)}.")
-    if survey.supplied:
-        said.append(
-            "The initial sample was supplied. The estimates hold only if it was really drawn at "
-            "random under the stated design, which geoacs cannot check."
-        )
-    if lost := list(survey.records.numbers["inaccessible"]):
-        said.append(f"Inaccessible: {named_units(frame.ids(sorted(lost)), 30)}.")
-    if progress.outside:
-        said.append(
-            "Kept on record, but no longer in the sample and not used: "
-            f"{named_units(frame.ids(progress.outside), 30)}."
-        )
-    if log := survey.records.log:
-        said.append(f"{counted(len(log), 'change')} to recorded numbers: see Corrections.")
-    notes = [note for note in distinct_notes(estimates) if not note.startswith("Not final")]
-    return [*said, *notes, *frame.notes]
+    def methods(self) -> Html:
+        """The methods paragraph, and the works that it cites."""
+        with_seed = self.blur is None
+        methods = Methods(self.survey, self.tables[VALUE], self.interval, self.per, with_seed)
+        references = []
+        for work in methods.bibliography.works:
+            *_, year = work.cited_as.split()
+            source = f"{work.authors} ({year}). {work.title}. ", tag("i", work.journal)
+            references.append(tag("p", *source, f" {work.place}.", class_="small"))
+        heading = tag("h3", "References") if references else None
+        return section("Methods", tag("p", methods.text, id="methods"), heading, *references)
 
+    @property
+    def _said(self) -> list[Note]:
+        """The notes that `caveats` gives."""
+        return [note for notes in self.notes.values() for note in notes]
 
-def _design(survey: Survey) -> Html:
-    flags = " ".join(
-        f"--{name}" if value is True else f"--{name} {shlex.quote(options.as_text(value))}"
-        for name, value in options.describe(survey.design).items()
-    )
-    facts = accounts.frame_facts(survey.frame, survey.psu_word)
-    facts += accounts.design_facts(survey)
-    return section("Area and design", page.facts([*facts, ("Options", tag("code", flags))]))
+    def _label(self, variable: str) -> str:
+        return words.capitalised(self.survey.variable(variable).label or "value")
 
+    def _bullets(self, notes: Iterable[Note]) -> Html:
+        """Notes in the form that has no unit ids."""
+        return page.bullets(note.brief or note.text for note in notes)
 
-def _networks(survey: Survey) -> Html | None:
-    units = survey.to_geodataframe().dropna(subset="network")
-    if units.empty:
-        return None
-    groups = sorted(units.groupby("network"), key=lambda pair: -abs(pair[1][VALUE].sum()))
-    states = {patch.number: patch.state for patch in survey.progress.patches}
-    rows = [
-        [
-            f"N{network}",
-            f"{len(members):,}",
-            *(number(figure) for figure in members[VALUE].agg(["sum", "mean", "max"])),
-            listing(members["unit_id"][members["role"] == "initial"], 5),
-            states[network],
-        ]
-        for network, members in groups[:_NETWORKS]
-    ]
-    about = "A patch, or network, is a connected group of sampled units that meet the condition."
-    if set(states.values()) != {"finished"}:
-        about += " Those that are not finished may be parts of larger ones."
-    if len(groups) > _NETWORKS:
-        about += f" These are the {_NETWORKS} with the largest totals, of {len(groups):,}."
-    header = ["Patch", "Units", "Total", "Mean", "Largest", "Reached from initial unit", "State"]
-    return section("Patches", tag("p", about), page.table(header, rows, text=(0, 5, 6)))
-
-
-def _corrections(survey: Survey) -> Html | None:
-    if not (log := survey.records.log):
-        return None
-
-    def shown(value: object) -> str:
-        if value is None:
-            return "blank"
-        return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-    rows = [
-        [label, change.field, shown(change.old), shown(change.new), change.time, change.source]
-        for label, change in zip(survey.frame.ids(c.unit for c in log), log, strict=True)
-    ]
-    header = ["Unit", "Field", "Was", "Became", "When", "From"]
-    return section("Corrections", page.table(header, rows, text=(0, 1, 4, 5)))
-
-
-def _methods(methods: Methods) -> Html:
-    references = [
-        tag(
-            "p",
-            f"{work.authors} ({key[-4:]}). {work.title}. ",
-            tag("i", work.journal),
-            f" {work.place}.",
-            class_="small",
-        )
-        for key, work in methods.references.items()
-    ]
-    heading = tag("h3", "References") if references else None
-    return section("Methods", tag("p", methods.text, id="methods"), heading, *references)
+    def _estimators_table(self, variable: str, estimates: pd.DataFrame) -> Html:
+        figures = self.figures(variable)
+        rows = []
+        for name, row in estimates.iterrows():
+            label = tag("div", EstimatorName.parse(name).label, class_="small")
+            unbiased = "yes" if row["unbiased"] else "no"
+            rows.append([page.join(name, label), *figures.cells(row), unbiased])
+        marked = np.flatnonzero(estimates["recommended"] & (estimates["mean"] != 0)).tolist()
+        return page.table(["Estimator", *figures.header(), "Unbiased"], rows, marked=marked)

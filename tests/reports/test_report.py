@@ -41,8 +41,8 @@ def plain(markup):
 @pytest.fixture
 def read(tmp_path, monkeypatch):
     """The text of a survey's report, without the time that its maps take."""
-    monkeypatch.setattr(report, "_map", lambda *_: None)
-    monkeypatch.setattr(report, "_parts", lambda *_: None)
+    monkeypatch.setattr(report.Report, "map", lambda *_: None)
+    monkeypatch.setattr(report.Report, "parts", lambda *_: None)
 
     def read(survey, **options):
         survey.to_report(tmp_path / "report.html", overwrite=True, **options)
@@ -61,7 +61,7 @@ def test_every_design_is_reported_with_its_own_estimate_and_references(read, ini
     text = read(survey, estimators="initial")
 
     row = survey.estimate([quoted(survey)]).iloc[0]
-    assert row["recommended"] and str(survey.answer()) in text
+    assert row["recommended"] and survey.answer().headline in text
     assert (f"Quote {row.name} " in text) == bool(row["total"])
     assert (f"The estimate was {number(row['total'])}" in text) == bool(row["total"])
     methods, _, references = text.partition(" Methods ")[2].partition(" References ")
@@ -77,8 +77,9 @@ def test_a_small_survey_worked_by_hand(read):
     for words in (
         "The estimate was 27.43",
         "Quote ht",
-        "7 units, 78% of 9: 2 initial and 5 added",
-        "N1 3 16 5.333 9 2",
+        "7 of 9 units were counted (78%): 2 of the initial sample, and 5 added after finds",
+        "N1 3 16 5.333 9 finished In no patch 4 0 0 0 All counted 7 16",
+        "Initial units of N1 2",
         "The initial sample was supplied",
         "only 1 patch",
         "Thompson, S. K. (1990). Adaptive cluster sampling.",
@@ -89,7 +90,7 @@ def test_a_small_survey_worked_by_hand(read):
 
 def test_an_unfinished_survey_has_no_final_estimate_and_lists_its_mishaps(read):
     text = read(SCENES["mishaps"]())
-    for words in ("no final estimate", "Still pending", "Inaccessible: unit", "Corrections"):
+    for words in ("no final estimate", "Still pending", "1 inaccessible", "Corrections"):
         assert words in text
     assert "Quote" not in text
     assert "estimate was" not in read(SCENES["to_rank"]())
@@ -178,4 +179,4 @@ def test_parts_change_and_detection_are_reported_as_they_were_done(tmp_path):
     assert "Not estimated: no unit was counted here" in text
     assert geoacs.change(old, new).headline in text and "Only one survey is corrected" in text
     assert "detection probability of 0.5" in text
-    assert "too small, or too alike, for a bootstrap" in text and "resamples" not in text
+    assert "did not allow the bootstrap interval" in text and "resamples" not in text

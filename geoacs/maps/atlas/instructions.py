@@ -13,6 +13,7 @@ from geoacs.frames import Cells, CellsAlong, Frame, ground
 from geoacs.maps.atlas.paper import FORM_COLUMN, MOST_FIELDS
 from geoacs.rules.condition import Condition
 from geoacs.survey import Survey
+from geoacs.survey.records import VALUE
 from geoacs.wording import counted, listing, number
 
 _TOLERANCE = 0.01  # of a cell's width
@@ -140,6 +141,8 @@ def instructions(
         "the unit is still to be visited. If a unit cannot be reached, write yes under "
         "“inaccessible”, and note the reason."
     )
+    if any(variable.is_measurement for variable in survey.variables):
+        writing += " Write a non-detect with its limit, as <0.5."
     if FORM_COLUMN in stops:
         writing += " At a find, turn to the stop's patch form, and write the further counts there."
     return [
@@ -156,7 +159,7 @@ def instructions(
 def paper_condition(survey: Survey) -> Condition | None:
     """What makes a find, if the crew can tell by itself which cells one calls for."""
     rule, progress = survey.design.rule, survey.progress
-    if not rule.most_steps or survey.frame.neighbours == "custom":
+    if not rule.tags.most_steps or survey.frame.neighbours == "custom":
         return None
     return rule.settled_condition(survey.frame, progress.draw, progress.growth)
 
@@ -164,7 +167,7 @@ def paper_condition(survey: Survey) -> Condition | None:
 def rule_words(survey: Survey, cell: CellShape | None) -> str:
     """The rule, with its limits, as a crew can follow it."""
     rule, frame = survey.design.rule, survey.frame
-    if not rule.grows:
+    if not rule.tags.grows:
         return "Count the listed cells only: a find adds none."
     condition = paper_condition(survey)
     if condition is None:
@@ -172,40 +175,50 @@ def rule_words(survey: Survey, cell: CellShape | None) -> str:
             "Only geoacs can tell which cells a find adds. Count the listed cells, record them, "
             "and print a new atlas."
         )
-    names = " or ".join([survey.terms.subject or "count", *(rule.trigger or ())])
-    find = f"A cell with {names} {condition.words(frame)} is a find"
-    if rule.follows_networks:
+    find = f"A cell with {_find_words(survey, condition)} is a find"
+    if rule.tags.follows_networks:
         sentences = [
             f"{find}: count all its neighbours ({frame.neighbour_words}), and go on in the same "
             "way from each new find, until every find's neighbours are counted."
         ]
     else:
         diagonals = ", corner to corner too" if cell and cell.in_rows else ""
-        sentences = [f"{find}. Around a find in an initial cell, {rule.growth_words()}{diagonals}."]
-    if survey.presence_checks and rule.checks_presence:
+        growth = rule.wording(frame, survey.design.initial).growth
+        sentences = [f"{find}. Around a find in an initial cell, {growth}{diagonals}."]
+    if survey.presence_checks and rule.tags.checks_presence:
         sentences.append("The presence checks that follow will be in the next atlas.")
     if frame.boundary == "closed":
         sentences.append("Never cross a dashed line.")
-    if rule.follows_networks:
+    if rule.tags.follows_networks:
         sentences += _limit_words(survey)
     return " ".join(sentences)
+
+
+def _find_words(survey: Survey, condition: Condition) -> str:
+    """Such as ``nests or dung > 0``, or ``lead ≥ 400 or arsenic ≥ 20``."""
+    main = survey.variable(VALUE)
+    name = survey.metadata.subject or ("value" if main.is_measurement else "count")
+    names_by_test = {main.with_unit(condition.words(survey.frame)): [name]}
+    for name, own in survey.design.rule.triggers.items():
+        names_by_test.setdefault(survey.variable(name).with_unit(own.words()), []).append(name)
+    return ", or ".join(f"{' or '.join(names)} {test}" for test, names in names_by_test.items())
 
 
 def _limit_words(survey: Survey) -> list[str]:
     rule = survey.design.rule
     sentences = []
-    if rule.certain_steps:
-        waves = counted(rule.certain_steps, "wave")
-        if rule.certain_steps < (rule.most_steps or 0):
+    if rule.tags.certain_steps:
+        waves = counted(rule.tags.certain_steps, "wave")
+        if rule.tags.certain_steps < (rule.tags.most_steps or 0):
             sentences.append(f"But after {waves}, record: geoacs decides on more.")
         else:
             sentences.append(f"But stop after {waves} from each initial find.")
-    if rule.largest_network < math.inf:
+    if rule.tags.largest_network < math.inf:
         sentences.append(
-            f"But leave a patch after the wave that takes it past {rule.largest_network:,} "
+            f"But leave a patch after the wave that takes it past {rule.tags.largest_network:,} "
             "finds, going from each initial find on its own."
         )
-    if rule.cap:
+    if rule.tags.follows_in_turn:
         sentences.append(
             "Under the cap, follow patches one at a time, by turn, and stop for good at the first "
             "wave that needs more cells than are left. Stops and counted cells cost nothing."
@@ -228,7 +241,7 @@ def turns(survey: Survey) -> dict[int, int]:
 def turns_ahead(survey: Survey) -> list[int]:
     """Under a cap, the initial units that have or may have a patch still to follow, in turn."""
     order, growth = survey.draw.order, survey.progress.growth
-    if order is None or growth.turn is None or growth.spent:
+    if order is None or growth.turn is None or growth.cap_reached:
         return []
     units = dict.fromkeys(order[growth.turn :].tolist())
     return [unit for unit in units if unit in growth.hits or unit not in growth.values]
@@ -236,7 +249,7 @@ def turns_ahead(survey: Survey) -> list[int]:
 
 def _cap_words(survey: Survey) -> list[str]:
     """The effort so far, the patch that is next, and the order of the rest."""
-    cap = survey.design.rule.cap
+    cap = survey.design.rule.tags.max_units
     turn_of = turns(survey)
     if not cap or not turn_of:
         return []

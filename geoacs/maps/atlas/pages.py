@@ -39,7 +39,6 @@ _MAP_BOTTOM = 408
 _SMALLEST_MAP = (370, 290)  # what a heading of several lines leaves of it
 _BADGE = 13  # across the disc that holds a stop's number
 _TEXT = 8.5
-_MOST_BOXES = 5  # for further variables
 _WALK = {"color": SYMBOLS["pending initial"].fill, "linewidth": 1}
 _FROM_THE_MIDDLE = sorted(np.linspace(0, 1, 101), key=lambda share: abs(share - 0.5))
 
@@ -125,7 +124,7 @@ class Atlas:
         self.title = "Field atlas" if title is None else title
         self.north_up = north_up
         self.crew = crew
-        self.sample = SampleLayers(survey, False, backdrop)
+        self.sample = SampleLayers(survey, False, backdrop, guide=False)  # it could sway a count
         if share is not None:
             of_other_crews = sorted(survey.progress.tasks.keys() - set(share))
             self.sample.table.loc[of_other_crews, "kind"] = "other crew"
@@ -219,7 +218,7 @@ class Atlas:
         survey = self.survey
         further = survey.records.variables
         shared = []
-        if len(further) > _MOST_BOXES:
+        if len(further) > paper.MOST_BOXES:
             shared = [name for name in further if name not in survey.design.rule.triggers]
         headings = []
         for name in blanks(survey):

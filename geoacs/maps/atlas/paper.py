@@ -22,6 +22,7 @@ LEFT = 46
 WIDTH = 513  # between the margins
 ROWS = 14  # of a table
 MOST_FIELDS = 4  # kept from the frame, besides station and offset
+MOST_BOXES = 5  # for further variables
 FORM_COLUMN = "patch form"
 TURN_COLUMN = "patch turn"
 

@@ -147,8 +147,8 @@ class PatchForms:
         """A page with its heading, and an empty panel for the block at `origin`."""
         survey = self.survey
         heading = [rule_words(survey, self.cell), f"Date {'_' * 14} Observers {'_' * 40}"]
-        if survey.design.rule.cap:
-            left = survey.design.rule.cap - survey.final_size
+        if survey.design.rule.tags.max_units:
+            left = survey.design.rule.tags.max_units - survey.final_size
             heading.append(
                 f"Cells left: {left:,} before the first patch. After each wave:{' _____' * 11}"
             )
@@ -163,8 +163,11 @@ class PatchForms:
 
     def _how_to_write(self) -> str:
         text = "Write each count in its cell: 0 for nothing, X for no access."
-        if self.survey.records.variables:
-            text += f" Add {' / '.join(self.survey.records.variables)} after it, with slashes."
+        further = self.survey.records.variables
+        if len(further) > paper.MOST_BOXES:
+            text += " List the other values by unit_id on the back."
+        elif further:
+            text += f" Add {' / '.join(further)} after it, with slashes."
         return text
 
     def _numbered_form(self, origin: Floats) -> Figure:
