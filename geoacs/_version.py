@@ -1,1 +1,3 @@
-__version__ = "0.1.0"
+"""The version. CONTRIBUTING.md says when it moves."""
+
+__version__ = "0.3.0"

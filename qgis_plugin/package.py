@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import re
+import runpy
 import zipfile
 from pathlib import Path
 from typing import Iterator
@@ -24,7 +25,7 @@ LITTER = re.compile(r"(^|/)(\.|__pycache__/)|(\.pyc|\.aux\.xml|-wal|-shm)$")
 
 def contents() -> Iterator[tuple[str, bytes]]:
     """Each file of the zip. The version and the requirements come from the engine's own."""
-    version = (ROOT / "geoacs" / "_version.py").read_text("utf-8").split('"')[1]
+    version = runpy.run_path(str(ROOT / "geoacs" / "_version.py"))["__version__"]
     project = (ROOT / "pyproject.toml").read_text("utf-8")
     needs = re.findall(r'"(.+)"', project.partition("\ndependencies = [")[2].partition("\n]")[0])
     yield f"{PLUGIN}/LICENSE", (ROOT / "LICENSE").read_bytes()

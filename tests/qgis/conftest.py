@@ -15,6 +15,25 @@ import geoacs
 ROOT = Path(__file__).parents[2]
 INSIDE = Path(__file__).with_name("inside")
 SYSTEM_PYTHON = "/usr/bin/python3"  # the one that Debian's QGIS and GDAL are built for
+PREFIX = os.environ.get("GEOACS_QGIS_PREFIX")  # of a conda environment with another QGIS
+QGIS_PYTHON = f"{PREFIX}/bin/python3" if PREFIX else SYSTEM_PYTHON
+QGIS_VARIABLES = {"PATH": "/usr/bin:/bin"}
+if PREFIX:
+    QGIS_VARIABLES = {
+        "PATH": f"{PREFIX}/bin:/usr/bin:/bin",
+        "QGIS_PREFIX_PATH": PREFIX,
+        "QT_PLUGIN_PATH": f"{PREFIX}/plugins",
+        "PROJ_DATA": f"{PREFIX}/share/proj",
+        "GDAL_DATA": f"{PREFIX}/share/gdal",
+    }
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Starting QGIS takes seconds, so --quick does it for one file only."""
+    for item in items:
+        if "profile" in item.fixturenames and item.path.name != "test_algorithms.py":
+            item.add_marker(pytest.mark.slow)
 
 
 def require(found, what):
@@ -52,7 +71,7 @@ class Profile:
 
     def environment(self, **more):
         return {
-            "PATH": "/usr/bin:/bin",
+            **QGIS_VARIABLES,
             "LANG": "C.UTF-8",
             "HOME": str(self.root / "home"),
             "TMPDIR": str(self.root / "tmp"),
@@ -79,7 +98,7 @@ class Session:
 
     def __init__(self, profile, script):
         self.process = subprocess.Popen(
-            [SYSTEM_PYTHON, script],
+            [QGIS_PYTHON, script],
             env=profile.headless(),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -115,8 +134,9 @@ def archive(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def profile(archive, tmp_path_factory):
-    require(shutil.which("qgis") and system_has("qgis.core"), "QGIS (Debian: qgis, python3-qgis)")
-    command = [SYSTEM_PYTHON, "-I", "-c", "from qgis.core import Qgis; print(Qgis.version())"]
+    installed = PREFIX or (shutil.which("qgis") and system_has("qgis.core"))
+    require(installed, "QGIS (Debian: qgis, python3-qgis)")
+    command = [QGIS_PYTHON, "-I", "-c", "from qgis.core import Qgis; print(Qgis.version())"]
     version = subprocess.run(command, capture_output=True, text=True).stdout
     assert version.startswith(os.environ.get("GEOACS_REQUIRE_QGIS", "")), version
     return Profile(tmp_path_factory.mktemp("qgis"), archive)

@@ -208,7 +208,8 @@ def test_several_species_and_land_left_out(qgis, cli, data, tmp_path):
 
 def test_qgis_process(profile, cli, data, tmp_path):
     # Debian's qgis_process is a wrapper, which fails on a flag of its own.
-    program = shutil.which("qgis_process.bin") or "qgis_process"
+    programs = profile.headless()["PATH"].partition(":")[0]
+    program = shutil.which("qgis_process.bin", path=programs) or "qgis_process"
     given = [f"POPULATION={data / 'teal.tif'}", "N=10", "SEED=1", "OUTPUT=a.gpkg", "JSON=true"]
     done = subprocess.run(
         [program, "run", "geoacs:run", "--json", "--", *given],
