@@ -33,6 +33,7 @@ OUTLINE = {"color": "#333333", "linewidth": 1.1}
 _MOST_NAMED_ZONES = 40
 _MOST_MESH_UNITS = 20_000
 _MOST_SURFACE_SHAPES = 5_000
+_NARROWEST_ZONE = 3.0  # points: the borders of many thinner strips would be a grey smear
 _FINEST_MESH = 4.0  # points
 _STATION_GAP = 70  # points, at least
 _BASELINE: dict[str, Any] = {"color": "#005a8c", "linewidth": 0.8, "linestyle": (0, (6, 2, 1, 2))}
@@ -167,6 +168,9 @@ class Basemap:
         return np.asarray(shapely.buffer(shapely.convex_hull(shapes), reach))
 
     def _draw_borders(self, panel: Panel, border: Border, shapes: Array, heavy: bool) -> list[Key]:
+        breadths = 2 * shapely.area(shapes) / np.maximum(shapely.length(shapes), 1e-9)
+        if len(shapes) > _MOST_NAMED_ZONES and np.median(breadths) < _NARROWEST_ZONE:
+            return []
         # Shared borders are drawn once, or their dashes would fill each other in.
         lines = shapely.union_all(shapely.boundary(shapes), grid_size=0.05)
         if self.geography.dimension == 2:

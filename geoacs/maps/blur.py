@@ -24,7 +24,7 @@ from geoacs.maps.canvas import figure_of
 from geoacs.maps.choropleths import Shading, deepest_places, write_values
 from geoacs.maps.geography import Geography
 from geoacs.maps.layout import Layout
-from geoacs.maps.panel import merged
+from geoacs.maps.panel import Panel, merged
 from geoacs.maps.symbols import area_key, line_key, numerals, ramp_keys
 from geoacs.maps.web import WebMap, inert
 from geoacs.survey import Survey
@@ -222,6 +222,7 @@ def blurred_figure(
     if title is None:
         title = survey.design.rule.title
     layout = Layout(geography, None, title, words.summary(survey, variable), north_up=north_up)
+    seen = []
     for panel in layout.panels:
         shapes = panel.window.shapes_to_page(blurred.shapes)
         if geography.dimension < 2:
@@ -231,12 +232,9 @@ def blurred_figure(
         if geography.outline is not None:
             area = merged(panel.window.shapes_to_page(geography.outline))
             panel.lines(area.boundary, zorder=2.5, **OUTLINE)
-        seen = shapely.intersection(shapes, panel.box)
-        written = (np.nan_to_num(blurred.values) != 0) & (shapely.area(seen) > 0)
-        if values and written.any():
-            xy = np.array([deepest_places(shape)[0] for shape in seen[written]])
-            texts = numerals(blurred.values[written], 0)
-            write_values(panel, texts, seen[written], xy, blurred.fills[written])
+        seen.append(shapely.intersection(shapes, panel.box))
+    if values:
+        _write_blocks(layout.panels, np.array(seen), blurred)
     keys = [area_key(label, facecolor=fill, **_BLOCK_LINE) for label, fill in blurred.others]
     if geography.outline is not None:
         keys.append(line_key("Study area", **OUTLINE))
@@ -244,6 +242,18 @@ def blurred_figure(
         labels, colours = zip(*blurred.steps, strict=True)
         keys += ramp_keys(blurred.heading, list(labels), colours)
     return figure_of(layout.finish(keys if legend else [], blurred.remark))
+
+
+def _write_blocks(panels: list[Panel], seen: Array, blurred: _BlurredMap) -> None:
+    """Write each block's value once. `seen` has what each panel shows of each block."""
+    areas = shapely.area(seen)
+    found = (np.nan_to_num(blurred.values) != 0) & areas.any(axis=0)
+    for row, panel in enumerate(panels):
+        own = found & (areas.argmax(axis=0) == row)
+        if own.any():
+            xy = np.array([deepest_places(shape)[0] for shape in seen[row, own]])
+            texts = numerals(blurred.values[own], 0)
+            write_values(panel, texts, seen[row, own], xy, blurred.fills[own])
 
 
 def blurred_web_page(survey: Survey, blur: float, *, title: str | None = None) -> str:

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.text import Text
 from matplotlib.textpath import TextToPath
+from matplotlib.transforms import Bbox
 
 from geoacs.errors import InputError
 from geoacs.files.output import StrPath, new_file
@@ -117,12 +118,17 @@ def save_figure(figure: Figure, path: StrPath, overwrite: bool = False, dpi: int
         print_figure(figure, draft, draft.suffix[1:].lower(), dpi)
 
 
-def print_figure(figure: Figure, target: Any, form: str, dpi: int = DPI) -> None:
-    """Write to a path or a stream, cropped. The same figure gives the same bytes."""
+def print_figure(
+    figure: Figure, target: Any, form: str, dpi: int = DPI, part: Bbox | None = None
+) -> None:
+    """Write to a path or a stream, cropped to what is drawn, or to a `part` given in inches.
+
+    The same figure gives the same bytes.
+    """
     # Journals refuse type 3 fonts, but only those can carry every fallback font.
     embedding = 3 if _lacking(_letters(figure), _families()[:1]) else 42
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
-    crop: dict[str, Any] = {"bbox_inches": "tight", "pad_inches": 0.12}
+    crop: dict[str, Any] = {"bbox_inches": part or "tight", "pad_inches": 0.12}
     with rc_context({"pdf.fonttype": embedding, "svg.hashsalt": "geoacs"}), _no_glyph_warnings():
         figure.savefig(target, format=form, dpi=dpi, facecolor="white", metadata=undated, **crop)
     _note_lacking(_letters(figure))

@@ -14,6 +14,7 @@ from geoacs._arrays import Floats
 from geoacs.errors import InputError
 from geoacs.files import geopackage
 from geoacs.files.output import StrPath
+from geoacs.files.styles import shaded_style
 from geoacs.frames import Population
 from geoacs.maps import words
 from geoacs.maps.basemap import Basemap, draw_surface
@@ -169,6 +170,4 @@ def _style(surface: Surface) -> str:
     for least in surface.shading.steps(_CLASSES).tolist():
         colour = ",".join(str(round(255 * part)) for part in surface.shading(least))
         classes[least] = (f"From {number(least, 2)} ({surface.heading}, smoothed)", colour)
-    from geoacs.files.styles import shaded_style  # FORWARD: goes to the top
-
     return shaded_style("density", classes)

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from geoacs._arrays import Ints
 from geoacs.errors import InputError, require_count
@@ -29,6 +31,7 @@ _LEAST_ZOOM = 1.4
 _GAP = 10
 _ABOVE = 22
 _BELOW = 16
+_LETTER_ROOM = 14
 _READABLE_UNIT = 8.5  # two digits fit
 _GOOD_UNIT = 11
 _LARGEST_UNIT = 20
@@ -130,6 +133,16 @@ def survey_figure(survey: Survey, *, north_up: bool = False, **options: Any) -> 
     return figure_of(draw_survey(survey, None, _shown=False, _north_up=north_up, **options))
 
 
+def map_and_insets(figure: Figure) -> list[Bbox]:
+    """The parts of a sampling map, in inches, between which a printed page may end."""
+    insets = figure.findobj(lambda artist: artist.get_gid() == "inset")
+    if not insets:
+        return []
+    whole = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer()).padded(0.12)  # type: ignore[no-untyped-call]
+    top = max(inset.get_window_extent().y1 for inset in insets) / figure.dpi + _LETTER_ROOM / 72
+    return [Bbox([[whole.x0, top], whole.p1]), Bbox([whole.p0, [whole.x1, top]])]
+
+
 class Inset(NamedTuple):
     """A close-up. `left` and `bottom` are in points from the lower left of the map's last row."""
 
@@ -186,6 +199,7 @@ def _add_inset(layout: Layout, inset: Inset, letter: str) -> Panel:
     """An inset's empty panel. Its place is outlined and lettered on the main map."""
     window, geography = inset.window, layout.geography
     panel = layout.panels[-1].add_panel(window, inset.left, inset.bottom)
+    panel.ax.set_gid("inset")
     panel.ax.set_title(letter, loc="left", y=1, pad=3, **font(9, fontweight="bold"))
     if not geography.is_diagram:
         hang(panel.ax, scale_bar(panel, geography.crs, window.height * 0.45), 4)

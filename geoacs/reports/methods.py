@@ -155,14 +155,11 @@ class Methods:
                 "The survey was ended at a point that was not planned, with "
                 f"{counted(len(progress.unreached), 'unit')} not reached."
             )
-            how = "kept their own values"
-            if rule.certain_steps and not rule.follows_in_turn:
+            if unfinished and rule.certain_steps and not rule.follows_in_turn:
                 steps = counted(rule.certain_steps, "step")
-                how = (
-                    f"shared values with their neighbours over the {steps} that had been completed"
-                )
-            if unfinished and quoted(survey) != "initial":
-                sentences.append(f"Initial units in the {left} left unfinished {how}.")
+                sentences.append(f"That left {left} unfinished, after at least {steps} of growth.")
+            elif unfinished:
+                sentences.append(f"That left {left} unfinished.")
         elif rule.follows_in_turn and survey.complete and unfinished:
             sentences.append(f"The cap left {left} unfinished.")
         elif rule.follows_in_turn and survey.complete:

@@ -14,6 +14,7 @@ from geoacs.files.output import StrPath, new_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.transforms import Bbox
 
 SUFFIXES = (".html", ".htm")
 
@@ -27,6 +28,7 @@ h1 { font-size: 1.7rem; line-height: 1.2; margin-bottom: .6rem }
 h2 { font-size: 1.2rem; margin: 2rem 0 .6rem; border-bottom: 1px solid #ccc; break-after: avoid }
 h3 { font-size: 1rem; margin: 1.4rem 0 .4rem; break-after: avoid }
 figure { margin: 1.2rem 0; break-inside: avoid }
+figure + figure { margin-top: 0 }
 img { max-width: 100%; height: auto }
 figcaption, footer, .small { color: #555; font-size: .875rem }
 footer { margin-top: 2.5rem }
@@ -43,7 +45,7 @@ td.number { white-space: nowrap }
 .warning { border-color: #D55E00; background: #fcf0e6 }
 .answer { font-size: 1.1rem; margin: .5rem 0 }
 .sum td { font-weight: 600; border-top: 1px solid #555 }
-th[scope=row] { padding-left: 0 }
+th[scope=row] { padding-left: 0; min-width: 8em }
 @page { size: A4; margin: 16mm 16mm 18mm;
   @bottom-right { content: counter(page) " of " counter(pages); font: 8pt sans-serif } }
 @media print {
@@ -51,6 +53,7 @@ th[scope=row] { padding-left: 0 }
     print-color-adjust: exact; -webkit-print-color-adjust: exact }
   h1 { font-size: 17pt; margin-top: 0 }
   h2 { font-size: 12pt; margin-top: 14pt }
+  h3 { font-size: 10pt }
   .answer { font-size: 11.5pt }
   table, figcaption, footer, .small { font-size: 8.5pt }
   th, td { padding-top: 2pt; padding-bottom: 2pt }
@@ -150,11 +153,12 @@ def notebook_box(*children: object) -> str:
     return str(tag("div", *children, class_="tex2jax_ignore mathjax_ignore"))
 
 
-def figure(picture: "Figure", alt: str, caption: object = None, *, dpi: int = 200) -> Html:
-    """A matplotlib figure, embedded as a PNG."""
+def figure(picture: "Figure", alt: str, caption: object = None, part: "Bbox | None" = None) -> Html:
+    """A matplotlib figure, or a `part` of it in inches, embedded as a PNG."""
     from geoacs.maps.canvas import print_figure  # notebook summaries need no matplotlib
 
-    print_figure(picture, png := io.BytesIO(), "png", dpi)
+    png = io.BytesIO()
+    print_figure(picture, png, "png", part=part)
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
     return tag("figure", tag("img", src=source, alt=alt), caption and tag("figcaption", caption))
 

@@ -11,6 +11,7 @@ from geoacs.frames import Frame
 from geoacs.frames.ground import crs_name
 from geoacs.maps import words
 from geoacs.survey import Survey
+from geoacs.survey.answer import Rounding
 from geoacs.survey.areas import density_unit, printed_unit
 from geoacs.survey.change import Change
 from geoacs.survey.metadata import Variable
@@ -113,8 +114,10 @@ class Figures(NamedTuple):
         if not self.has_density or not row["density"] or math.isnan(row["density"]):
             return None
         label = printed_unit(self.frame, self.per).label
-        ends = self._printed(row["density_lower"]), self._printed(row["density_upper"])
-        return f"{number(self._printed(row['density']), 3)} per {label}{self._within(*ends, 3)}"
+        amounts = (
+            self._printed(row[name]) for name in ("density", "density_lower", "density_upper")
+        )
+        return self._in_round_figures(*amounts, unit=f"per {label}")
 
     def occupied(self, row: Row, short: bool = False) -> str | None:
         """The area, or else the units, that meet the variable's condition, with the interval."""
@@ -126,10 +129,7 @@ class Figures(NamedTuple):
             label, size = words.area_unit(row["occupied_area"])
             columns = ("occupied_area", "occupied_area_lower", "occupied_area_upper")
             amounts = [row[column] / size for column in columns]
-        amount, lower, upper = amounts
-        if short and not math.isnan(lower):
-            return f"{number(amount, 3)} {label} ({span(lower, upper, 2)})"
-        return f"{number(amount, 3)} {label}{self._within(lower, upper, 3)}"
+        return self._in_round_figures(*amounts, unit=label, short=short)
 
     def verdict(self, row: Row) -> str | None:
         """A measurement's one-sided upper limit, and how that stands against any threshold."""
@@ -156,11 +156,22 @@ class Figures(NamedTuple):
             text += f" and {number(self._printed(row['density']))} per {label}"
         return text
 
+    def _in_round_figures(self, *amounts: float, unit: str, short: bool = False) -> str:
+        """An estimate and the ends of its interval, rounded as a headline is."""
+        estimate, lower, upper = amounts
+        rounding = Rounding(lower, upper)
+        text = f"{rounding(estimate)} {unit}"
+        if math.isnan(lower):
+            return text
+        if short:
+            return f"{text} ({rounding(lower)} to {rounding(upper)})"
+        return f"{text} ({rounding.interval(self.level)})"
+
     def _printed(self, density: float) -> float:
         return density * printed_unit(self.frame, self.per).size / density_unit(self.frame).size
 
-    def _within(self, lower: float, upper: float, digits: int = 4) -> str:
-        return "" if math.isnan(lower) else f" ({self.interval} {span(lower, upper, digits)})"
+    def _within(self, lower: float, upper: float) -> str:
+        return "" if math.isnan(lower) else f" ({self.interval} {span(lower, upper)})"
 
 
 def parts_table(figures: Figures, parts: pd.DataFrame) -> tuple[list[str], list[list[str]]]:

@@ -18,7 +18,7 @@ from geoacs.maps import words
 from geoacs.maps.blur import blurred_figure, refuse_with_blur
 from geoacs.maps.choropleths import shaded_parts
 from geoacs.maps.geography import LAYOUT_NODES, lacks_geometry
-from geoacs.maps.sampling import survey_figure
+from geoacs.maps.sampling import map_and_insets, survey_figure
 from geoacs.readers.parts import zones_of
 from geoacs.reports import effort, opening, page, summaries
 from geoacs.reports.appendix import appendix
@@ -205,7 +205,16 @@ class Report:
         if survey.progress.networks.any():
             caption += " Labels such as N1 name the patches."
         figure = survey_figure(survey, _numbered=True, **options, **self.map_options)
-        return page.figure(figure, "The sampling map", caption)
+        parts = map_and_insets(figure)
+        if not parts:
+            return page.figure(figure, "The sampling map", caption)
+        main, insets = parts
+        return page.join(
+            page.figure(figure, "The sampling map", caption, main),
+            page.figure(
+                figure, "Close-ups", "Close-ups of the places lettered on the map.", insets
+            ),
+        )
 
     def caveats(self) -> Html | None:
         """All that qualifies the answers, once each. No other section repeats any of it."""

@@ -358,6 +358,9 @@ def _label_margin(panel: Panel, side: str, places: Floats, labels: Array, name: 
     on_page = window.to_page(np.column_stack([places[first], places[first]]))
     xy = np.where(outwards == 0, on_page, middle)
     size, weight = (7.5, "bold") if name else (6, "normal")
+    if side == "top":  # where a long label would run into the next
+        widest = max((text_width(str(label), 1, bold=True) for label in labels), default=1)
+        size = min(size, (_SIDE - 3) / widest)
     for place, label in zip(xy, labels, strict=True):
         panel.text(
             place + 4 * outwards, str(label), size, clip_on=False, fontweight=weight, **style
