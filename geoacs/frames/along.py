@@ -28,7 +28,7 @@ from geoacs.frames.zones import Zones
 # Inside a bend, cells are narrower. In cell widths: what is fine, and what will just do.
 _FAIR_WIDTH = 0.5
 _LEAST_WIDTH = 0.05
-_EDGE_STEP = 0.25  # cell widths between the points at which an area's edge is straightened
+_EDGE_STEP = 0.5  # cell widths between the points at which an area's edge is straightened
 _SLIVER = 0.01  # of a cell: an edge this near to a row's side is taken to follow it
 
 
@@ -113,15 +113,31 @@ class Baseline:
     def _ends(self) -> tuple[Floats, Floats]:
         """For each transect: where it meets the line, and one cell's step to the right."""
         distances = np.arange(self.columns + 1) * self.step
+        length = self.line.length
         reach = np.full(len(distances), self.smoothing * self.step)
+        sides = np.hypot(*np.diff(shapely.get_coordinates(self.line), axis=0).T)
+        # The sides of a GPS track are too short to say which way is square to it.
+        wanders = self.smoothing > 0.5 and np.median(sides) < self.smoothing * self.step
         if self.line.is_closed:
             distances[-1] = 0
-        else:  # the first and last transects are square to the line's ends
-            reach = reach.clip(max=np.minimum(distances, self.line.length - distances))
+        elif not wanders:  # the first and last transects are square to the line's ends
+            reach = np.minimum(reach, np.minimum(distances, length - distances))
             reach = reach.clip(min=self.step / 100)
-        chords = self._at(distances + reach) - self._at(distances - reach)
-        lengths = np.maximum(np.hypot(*chords.T), 1e-12 * self.step)[:, None]
-        return self._at(distances), chords[:, ::-1] * [1, -1] * self.step / lengths
+        across = self._normals(distances, reach)
+        if not wanders:
+            # A slanting transect takes longer steps, so that offsets stay true distances.
+            square = self._normals(distances, reach.clip(max=self.step / 2))
+            across /= (across * square).sum(axis=1, keepdims=True).clip(min=0.5)
+        return self._at(distances), across * self.step
+
+    def _normals(self, distances: Floats, reach: Floats) -> Floats:
+        """Unit vectors to the right of the chords that reach so far up and down the line."""
+        ends = np.array([distances - reach, distances + reach])
+        if not self.line.is_closed:
+            ends = (ends - (distances - self.line.length).clip(0)).clip(0, self.line.length)
+        chords = self._at(ends[1]) - self._at(ends[0])
+        lengths = np.maximum(np.hypot(*chords.T), 1e-12 * self.step)
+        return np.asarray(chords[:, ::-1] * [1, -1] / lengths[:, None])
 
     def _at(self, distances: Floats) -> Floats:
         xy = shapely.get_coordinates(self.line)
@@ -136,12 +152,13 @@ class Baseline:
 
     def _transects(self, columns: Ints) -> tuple[Floats, Floats]:
         """`_ends`, for any columns."""
-        points, across = self._ends
-        if self.line.is_closed:
-            return points[columns % self.columns], across[columns % self.columns]
-        own = columns.clip(0, self.columns)
-        forward = across[own, ::-1] * [-1, 1]
-        return points[own] + (columns - own)[:, None] * forward, across[own]
+        own = columns % self.columns if self.line.is_closed else columns.clip(0, self.columns)
+        points, across = (np.take(each, own, axis=0) for each in self._ends)
+        if not self.line.is_closed:
+            beyond = np.flatnonzero(own != columns)
+            forward = across[beyond, ::-1] * [-1, 1]
+            points[beyond] += (columns - own)[beyond, None] * forward
+        return points, across
 
     @cached_property
     def _tree(self) -> "scipy.spatial.cKDTree":
@@ -349,7 +366,9 @@ def lay_along(
 
     _check_apart(_outline(cover, plane, corner), baseline)
     if inner is not straightened:
-        bent = shapely.transform(inner, baseline.to_map).simplify(step * 1e-7)
+        bent = shapely.transform(inner, baseline.to_map).simplify(
+            step * 1e-7, preserve_topology=False
+        )
         area = _polygonal(bent)
     clipped = {}
     if grid.cut_cells == "clip":
@@ -365,7 +384,7 @@ def _fitted(baseline: Baseline, area: shapely.Geometry) -> tuple[Baseline, shape
     """The baseline with no more smoothing than the area needs, and the area on its plane."""
     step, line = baseline.step, baseline.line
     dense = shapely.segmentize(area, step * _EDGE_STEP)
-    reach = baseline._tree.query(shapely.get_coordinates(dense)[::4])[0].max() / step
+    reach = baseline._tree.query(shapely.get_coordinates(dense)[::2])[0].max() / step
     tries = []
     smoothing = 0.5
     while True:

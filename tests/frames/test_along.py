@@ -102,6 +102,12 @@ def test_a_shore_that_closes():
     assert "too tightly" in refusal(LineString(shore), reach, area=shapely.Polygon(shore))
 
 
+def test_a_track_that_wanders():
+    angles = np.random.default_rng(1).normal(0, 0.25, 90)
+    track = path((0, 0), *np.cumsum(0.7 * np.column_stack([np.cos(angles), np.sin(angles)]), 0))
+    assert_tiles(reach(track, area=track.buffer(6)), track.buffer(6))
+
+
 def station_in(message):
     return float(re.search(r"station (-?\d+) m", message)[1])
 
