@@ -3,8 +3,8 @@
 import logging
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -91,8 +91,7 @@ def _flag(key: str, value: Any) -> str:
     return f"--{key} {shlex.quote(text)}"
 
 
-@contextmanager
-def notes_once() -> Iterator[None]:
+def notes_once() -> AbstractContextManager[None]:
     """Log each message only once, since planning reads the same file in several ways."""
     said: set[str] = set()
 
@@ -102,9 +101,19 @@ def notes_once() -> Iterator[None]:
         said.add(record.getMessage())
         return True
 
+    return _notes_filtered(is_new)
+
+
+def notes_hidden() -> AbstractContextManager[None]:
+    """Log nothing."""
+    return _notes_filtered(lambda record: False)
+
+
+@contextmanager
+def _notes_filtered(keep: Callable[[logging.LogRecord], bool]) -> Iterator[None]:
     log = logging.getLogger("geoacs")
-    log.addFilter(is_new)
+    log.addFilter(keep)
     try:
         yield
     finally:
-        log.removeFilter(is_new)
+        log.removeFilter(keep)

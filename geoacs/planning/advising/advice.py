@@ -15,6 +15,7 @@ from geoacs.frames import Frame
 from geoacs.options import build_design
 from geoacs.planning.advising.candidates import Trial
 from geoacs.planning.advising.evaluation import Evaluator
+from geoacs.planning.advising.guidance import Guidance
 from geoacs.planning.advising.scenarios import Knowledge, cell_width
 from geoacs.planning.advising.search import Findings
 from geoacs.planning.advising.words import Explanation, budget_lines
@@ -70,6 +71,7 @@ class Advice:
         evaluator: Evaluator,
         knowledge: Knowledge,
         aim: str,
+        guidance: Guidance | None,
         frame_options: Mapping[str, Any],
     ) -> "Advice":
         """Gather what a search found. `frame_options` are repeated in each design's options."""
@@ -96,8 +98,9 @@ class Advice:
             "conventional": row(choice.conventional),
             "adaptive": row(choice.adaptive),
             "range": _range(knowledge, evaluator.frame),
+            "guide": guidance.to_dict() if guidance else None,
         }
-        explanation = Explanation(findings, evaluator, knowledge, aim)
+        explanation = Explanation(findings, evaluator, knowledge, aim, guidance)
         return cls(
             design=build_design(best.options),
             frame=best.initial.frame,
@@ -179,6 +182,7 @@ def _populations(findings: Findings, knowledge: Knowledge, frame: Frame) -> pd.D
                 "patch_width": scenario.patch_width * cell_width(frame),
                 "crowding": float(values[values > 0].mean()),
                 "total": float(values.sum()),
+                "follows": scenario.follows,
             }
         )
     performance = findings.best.performance

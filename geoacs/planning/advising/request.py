@@ -2,14 +2,18 @@
 
 import math
 import os
+from dataclasses import replace
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from geoacs import options
 from geoacs.errors import InputError, require_count, suggestion
 from geoacs.frames import Frame, Population
 from geoacs.planning.advising.advice import Advice
 from geoacs.planning.advising.evaluation import Evaluator
+from geoacs.planning.advising.guidance import Guide, weigh_guide
 from geoacs.planning.advising.like import read_like
 from geoacs.planning.advising.scenarios import (
     Knowledge,
@@ -17,9 +21,10 @@ from geoacs.planning.advising.scenarios import (
     Scenario,
     Span,
     cell_width,
+    populations_of,
 )
 from geoacs.planning.advising.search import AIMS, STEPS, DesignSearch
-from geoacs.planning.choice import notes_once
+from geoacs.planning.choice import notes_hidden, notes_once
 from geoacs.planning.synthetic import frame_for
 from geoacs.simulation.costs import CostModel
 from geoacs.simulation.progress import progress
@@ -37,6 +42,7 @@ def advise(
     aim: str = "precision",
     like: Any = None,
     value: str | None = None,
+    aux: Any = None,
     occupied: float | tuple[float, float] | str | None = None,
     patch_width: float | tuple[float, float] | str | None = None,
     seed: int = 1,
@@ -58,9 +64,13 @@ def advise(
         The most precise total, or the most individuals counted.
     like : path, Population, GeoDataFrame, array or Survey, optional
         A map or points of a population like this one, or a finished pilot survey. Without it,
-        designs are tried on a range of synthetic populations.
+        designs are tried on a range of synthetic populations. A file is also weighed as the map
+        of a guided sample, unless there is an `aux`.
     value : str, optional
         The field or band of `like` that holds the counts.
+    aux : path, field, GeoDataFrame or array, optional
+        A map of where the thing is likely to be, as `read_frame` takes it. A guided sample that
+        leans on it is weighed, and the advice says what a wrong map would cost.
     occupied : float or pair, optional
         Narrows the range: the percentage of cells that hold any.
     patch_width : float or pair, optional
@@ -79,8 +89,10 @@ def advise(
     --------
     >>> import geoacs
     >>> teal = geoacs.sample_path("teal.tif")
-    >>> advise(teal, budget=50, like=teal).flags
+    >>> advise(teal, budget=50, like=geoacs.read_population(teal)).flags
     '--initial balanced --n 50 --rule none'
+    >>> advise(teal, budget=20, aux=teal).options["initial"]
+    'guided'
     """
     if aim not in AIMS:
         raise InputError(f"There is no --aim {aim!r}. {suggestion(aim, AIMS)}")
@@ -93,6 +105,8 @@ def advise(
     budget = _positive(budget, "budget", "150")
     seed = require_count(seed, "seed", least=0)
     stated = {key: given for key, given in frame_options.items() if given is not None}
+    if aux is not None:
+        stated["aux"] = aux
     jobs = settle_jobs(jobs)
     with notes_once():
         frame = frame_for(area, None, **stated)
@@ -101,15 +115,55 @@ def advise(
             known: Population | PopulationRange = _stated_range(frame, occupied, patch_width)
         else:
             known = read_like(like, value, frame, stated)
+        guide = _guide(area, frame, stated, like, value, known)
     with progress(STEPS, "steps", shorten=_SHORTEN) as advance:
         if isinstance(known, PopulationRange):
             knowledge = Knowledge(known.scenarios(frame, seed), known, from_pilot=like is not None)
         else:
             knowledge = Knowledge([Scenario(known)])
-        populations = [scenario.population for scenario in knowledge.scenarios]
-        evaluator = Evaluator(frame, populations, costs, budget, seed)
-        findings = DesignSearch(evaluator, aim, knowledge.range is None, jobs, advance).run()
-    return Advice.of(findings, evaluator, knowledge, aim, _stateable(stated))
+        evaluator = Evaluator(frame, populations_of(knowledge.scenarios), costs, budget, seed)
+        guidance = weigh_guide(guide, evaluator, knowledge.scenarios, aim) if guide else None
+        guided = False
+        if guide and guidance and guidance.pays:
+            guided = True
+            stated |= guide.options
+            evaluator = guidance.evaluator
+            knowledge = knowledge._replace(scenarios=guidance.scenarios)
+        mapped = knowledge.range is None and len(knowledge.scenarios) == 1
+        findings = DesignSearch(evaluator, aim, mapped, guided, jobs, advance).run()
+    return Advice.of(findings, evaluator, knowledge, aim, guidance, _stateable(stated))
+
+
+def _guide(
+    area: Any,
+    frame: Frame,
+    stated: dict[str, Any],
+    like: Any,
+    value: str | None,
+    known: Population | PopulationRange,
+) -> Guide | None:
+    """The map that a guided sample could lean on: the frame's own, or else the file `like`."""
+    is_file = isinstance(like, str | os.PathLike)
+    as_aux = None
+    if is_file:
+        as_aux = f"{os.fspath(like)}:{value}" if value else os.fspath(like)
+    if frame.aux is not None:
+        given = _stateable(stated).get("aux")
+        return Guide(frame, {}, is_population=is_file and given in (as_aux, os.fspath(like)))
+    if not is_file:
+        return None
+    if not isinstance(area, Frame):
+        try:
+            # Read as ``geoacs plan`` will read it. Its notes are of no use unless it is advised.
+            with notes_hidden():
+                frame = frame_for(area, None, **stated, aux=as_aux)
+        except InputError:  # such as a pilot survey of another place
+            return None
+    elif isinstance(known, Population):
+        frame = replace(frame, aux=np.asarray(known.values))
+    else:
+        return None
+    return Guide(frame, {"aux": as_aux}, is_population=True)
 
 
 def _cost_model(frame: Frame, minutes: float | None, speed: float | None) -> CostModel:

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from geoacs.frames import Frame, Population
 from geoacs.planning.synthetic import ClusterProcess
 from geoacs.wording import number
 
-_POPULATIONS = 18  # a narrow range has fewer kinds, and more of each
+POPULATIONS = 18  # a narrow range has fewer kinds, and more of each
 _TRIES = 20
 _FEWEST_PATCHES = 2
 _FEWEST_CELLS = 3
@@ -59,10 +60,20 @@ class Span(NamedTuple):
 
 
 class Scenario(NamedTuple):
-    """A `population` to try designs on, and its `patch_width` in cells, if that is known."""
+    """A population to try designs on.
+
+    Attributes
+    ----------
+    population : Population
+    patch_width : float
+        In cells, if it is known.
+    follows : float
+        How closely it was made to follow a guide's map, from 0 to 1. NaN if it was not.
+    """
 
     population: Population
     patch_width: float = math.nan
+    follows: float = math.nan
 
 
 class PopulationRange(NamedTuple):
@@ -84,7 +95,7 @@ class PopulationRange(NamedTuple):
 
     def scenarios(self, frame: Frame, seed: int) -> list[Scenario]:
         """Synthetic populations at every combination of the ends and middles of the spans."""
-        most_cells = limits.CELLS_IN_MEMORY // _POPULATIONS
+        most_cells = limits.CELLS_IN_MEMORY // POPULATIONS
         way_out = "Use larger cells, or a part of the area."
         limits.check(frame.size, most_cells, "cells for advice with no map", way_out)
         levels = self.occupied.levels(3), self.patch_width.levels(3), self.crowding.levels(2)
@@ -94,7 +105,7 @@ class PopulationRange(NamedTuple):
         for occupied, width, crowding in kinds:
             occupied = min(max(occupied, _FEWEST_CELLS / frame.size), 0.99)
             process = _cluster_process(frame, occupied, width, crowding)
-            for _ in range(_POPULATIONS // len(kinds)):
+            for _ in range(POPULATIONS // len(kinds)):
                 values = _realisation_near(process, frame, occupied, rng)
                 if values.any():
                     made.append(Scenario(Population(frame, values), float(width)))
@@ -118,6 +129,11 @@ class Knowledge(NamedTuple):
     scenarios: list[Scenario]
     range: PopulationRange | None = None
     from_pilot: bool = False
+
+
+def populations_of(scenarios: Iterable[Scenario]) -> list[Population]:
+    """Their populations alone."""
+    return [scenario.population for scenario in scenarios]
 
 
 def cell_width(frame: Frame) -> float:

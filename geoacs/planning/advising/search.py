@@ -96,6 +96,8 @@ class DesignSearch:
     aim : {"precision", "finds"}
     mapped : bool
         Whether the one population is a real map, on which a design's luck can be seen.
+    guided : bool
+        Whether to start from a guided sample, and not a balanced one.
     jobs : int
         Processes to use.
     advance : callable
@@ -107,12 +109,14 @@ class DesignSearch:
         evaluator: Evaluator,
         aim: str,
         mapped: bool,
+        guided: bool,
         jobs: int,
         advance: Callable[[int], object],
     ) -> None:
         self._evaluator = evaluator
         self._aim = aim
         self._mapped = mapped
+        self._guided = guided
         self._thoroughness = ON_A_MAP if mapped else ON_A_RANGE
         self._jobs = jobs
         self._advance = advance
@@ -132,19 +136,21 @@ class DesignSearch:
                 "survey with a standard error, which needs two cells, in each stratum if there are "
                 "any. Raise it."
             )
-        safest = screened[0]
-        is_census = not safest.performance.cv.any()
-        finalists = [] if is_census else self._adaptive_finalists(safest.candidate)
+        usual = screened[0]
+        is_census = not usual.performance.cv.any()
+        finalists = [] if is_census else self._adaptive_finalists(usual.candidate)
         leader = min(screened, key=self._worst_loss)
-        plain = self._final([safest, leader], until=78) or [safest]
-        safest, leader = plain[0], plain[-1]
+        plain = self._final([usual, leader], until=78) or [usual]
+        usual = plain[0]
+        leader = plain[-1]
+        safest = evaluator.trial(Candidate("balanced"), 0, final=True) if self._guided else usual
         adaptive = self._final(finalists, until=92)
         if self._mapped:  # the finalists' scores replace the lucky ones of the screening
             self._best_scores[:] = math.inf
         self._note_scores([*plain, *adaptive])
 
-        # Another conventional design has to be clearly better than the safest.
-        conventional = leader if verdict(self._gain(leader, safest)) == PAYS else safest
+        # Another conventional design has to be clearly better than the usual one.
+        conventional = leader if verdict(self._gain(leader, usual)) == PAYS else usual
         choice = Choice(conventional)
         gains = np.full(len(evaluator.populations), math.nan)
         if adaptive:
@@ -154,13 +160,21 @@ class DesignSearch:
             gains = self._scores(conventional) / self._scores(grown)
         best = choice.best or conventional
         return Findings(
-            choice, best, safest, self._by_budget(best), self._losses(best), gains, self._tried
+            choice,
+            best,
+            safest or usual,
+            self._by_budget(best),
+            self._losses(best),
+            gains,
+            self._tried,
         )
 
     def _conventional_candidates(self) -> list[Candidate]:
-        """The safest first."""
+        """The usual one first."""
         frame = self._evaluator.frame
         candidates = [Candidate("balanced")]
+        if self._guided:
+            candidates.insert(0, Candidate("guided"))
         if frame.strata:  # the others would ignore them
             return candidates
         candidates.append(Candidate("srs"))
@@ -193,7 +207,7 @@ class DesignSearch:
         shares = [round(candidate.share + step, 2) for step in (-0.1, 0.05)]
         nearby = [replace(candidate, share=s) for s in shares if 0.1 <= s <= _LARGEST_SHARE]
         nearby += [replace(candidate, patch_share=share) for share in (0.05, 0.2)]
-        if not self._evaluator.frame.strata:
+        if not (self._evaluator.frame.strata or self._guided):
             nearby.append(replace(candidate, initial="srs"))
         return nearby
 
@@ -276,9 +290,7 @@ class DesignSearch:
         self._steps_done = steps
 
     def _scores(self, trial: Trial) -> Floats:
-        if self._aim == "finds":
-            return np.asarray(1 / trial.performance.finds.clip(1e-9))
-        return _precision_score(trial.performance.cv)
+        return scores(trial, self._aim)
 
     def _score_errors(self, trial: Trial) -> Floats:
         """The relative Monte Carlo error of each score."""
@@ -313,6 +325,13 @@ class DesignSearch:
             return NoisyValue(float(at_worst), float(at_worst * error))
         error = float(np.linalg.norm([errors, rival_errors])) / len(losses)
         return NoisyValue(float(overall), float(overall * error))
+
+
+def scores(trial: Trial, aim: str) -> Floats:
+    """On each population, what the aim wants small."""
+    if aim == "finds":
+        return np.asarray(1 / trial.performance.finds.clip(1e-9))
+    return _precision_score(trial.performance.cv)
 
 
 def _precision_score(cv: Floats) -> Floats:

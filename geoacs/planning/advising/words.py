@@ -8,6 +8,7 @@ import pandas as pd
 
 from geoacs.planning.advising.candidates import Trial
 from geoacs.planning.advising.evaluation import Evaluator
+from geoacs.planning.advising.guidance import Guidance
 from geoacs.planning.advising.scenarios import Knowledge, cell_width
 from geoacs.planning.advising.search import Findings
 from geoacs.simulation.figures.verdict import LOSES, PAYS, TIE, WORTHWHILE
@@ -21,6 +22,7 @@ _OPENINGS = {
 }
 _INITIAL_SAMPLES = {
     "balanced": "{n:,} cells spread evenly over the area",
+    "guided": "{n:,} cells spread over the area, more thickly where your map is high",
     "srs": "{n:,} cells chosen at random",
     "systematic": "a regular pattern of up to {n:,} cells, from {m} random starts",
     "strips": "{m:,} strips chosen at random",
@@ -34,6 +36,7 @@ class Explanation(NamedTuple):
     evaluator: Evaluator
     knowledge: Knowledge
     aim: str
+    guidance: Guidance | None
 
     def paragraphs(self) -> Iterator[str]:
         """The verdict, the design, what to expect of it, and then the reasons."""
@@ -43,6 +46,8 @@ class Explanation(NamedTuple):
         yield self._expectation()
         if choice.adaptive and choice.conventional:
             yield self._rival(choice.conventional if choice.verdict == PAYS else choice.adaptive)
+        if self.guidance:
+            yield self._guide(self.guidance)
         yield self._grounds()
 
     def warnings(self) -> Iterator[str]:
@@ -115,11 +120,34 @@ class Explanation(NamedTuple):
             f"populations, and worse on {worse}."
         )
 
+    def _guide(self, guidance: Guidance) -> str:
+        if self.aim == "finds":
+            effect = f"counts {guidance.gain:.1f} times as many individuals as"
+        else:
+            effect = f"has a standard error {_change_in_error(guidance.gain)} than"
+        leaning = (
+            "Where the population follows it only in part, a sample that leans on it (--initial "
+            f"guided) {effect} one spread evenly (--initial balanced)."
+        )
+        wrong = (
+            "A wrong map never biases the estimate, but it costs precision: the standard error is "
+            f"{_change_in_error(guidance.unrelated)} if the map says nothing of where things "
+            f"are, and up to {_change_in_error(guidance.misleading)} if it points away from them."
+        )
+        if self.findings.best.candidate.initial == "guided":
+            return f"Your map is worth using. {leaning} {wrong}"
+        return f"Your map is not worth leaning on. {leaning} {wrong}"
+
     def _grounds(self) -> str:
         knowledge = self.knowledge
         frame = self.evaluator.frame
         tried = f"{counted(self.findings.tried, 'design')} were tried"
         plausible = knowledge.range
+        if plausible is None and len(knowledge.scenarios) > 1:
+            return (
+                f"{tried} on {len(knowledge.scenarios)} rearrangements of your population, and "
+                f"never on the map itself, which would promise too much. {self._following()}"
+            )
         if plausible is None:
             values = np.asarray(knowledge.scenarios[0].population.values)
             return (
@@ -136,9 +164,16 @@ class Explanation(NamedTuple):
             f"{'m' if frame.crs else 'map units'} wide, and {plausible.crowding.words()} "
             f"individuals in an occupied cell. {self._worst_loss()}"
         )
+        if self.guidance and self.guidance.pays:
+            text += f" {self._following()}"
         if not knowledge.from_pilot:
             text += " To narrow the range, give --occupied, --patch-width or --like."
         return text
+
+    def _following(self) -> str:
+        scenarios = self.knowledge.scenarios
+        unrelated = len([scenario for scenario in scenarios if scenario.follows == 0])
+        return f"Of these, {len(scenarios) - unrelated} follow the map in part, and {unrelated} not at all."
 
     def _worst_loss(self) -> str:
         loss = self.findings.losses.max()
@@ -198,6 +233,12 @@ def _initial_sample(trial: Trial) -> str:
 def _threshold(trial: Trial) -> str:
     threshold = trial.candidate.threshold
     return f"{threshold:.3g} or more" if threshold else "any"
+
+
+def _change_in_error(efficiency: float) -> str:
+    """Such as ``20% smaller``."""
+    change = efficiency**-0.5 - 1
+    return f"{abs(change):.0%} {'smaller' if change < 0 else 'larger'}"
 
 
 def _share(value: float) -> str:
