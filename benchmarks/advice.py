@@ -14,7 +14,7 @@ from measuring import verdict
 
 import geoacs
 from geoacs import options
-from geoacs.fieldwork.sheets.walking import walking_order
+from geoacs.fieldwork.routes import walking_order
 from geoacs.planning.advising.candidates import Candidate
 from geoacs.planning.advising.evaluation import Evaluator
 from geoacs.planning.advising.scenarios import cell_width
@@ -30,8 +30,8 @@ def measured(path, given):
     """The design's mean squared error, and its largest survey."""
     population = geoacs.read_population(path, psu=given.get("psu"))
     design = options.build_design(given)
-    quoted = "initial" if not design.rule.grows else None
-    count = 10_000 if design.rule.grows else 200
+    quoted = "initial" if not design.rule.tags.grows else None
+    count = 10_000 if design.rule.tags.grows else 200
     found = geoacs.simulate(population, design, replicates=count, seed=7, jobs=1, estimators=quoted)
     row = found.estimators.loc[quoted or found.recommended]
     mse = row["mse"] if np.isnan(row["exact_variance"]) else row["exact_variance"]

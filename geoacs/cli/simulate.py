@@ -7,8 +7,9 @@ from geoacs.cli.common import Result, add_options, add_overwrite, given_options
 from geoacs.errors import InputError
 from geoacs.files.output import check_output, new_file, same_heading
 from geoacs.readers.read import read_population
-from geoacs.simulation.figures.printed import sample_lines
+from geoacs.rules.condition import split_trigger
 from geoacs.simulation.simulate import REPLICATES, simulate
+from geoacs.simulation.summary.text import sample_lines
 
 _COSTS = {
     "initial": "an initial unit; default 1",
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--samples", action="store_true", help="list every sample with its estimates")
     add("--out", metavar="F.csv", help="write the table of estimators, or that of --samples")
     add_overwrite(parser)
-    add_options(parser, "value", "frame", "design", "seed", "estimate")
+    add_options(parser, "value", "measure", "frame", "design", "seed", "estimate")
     costs = parser.add_argument_group("cost, in any one unit such as hours")
     for name, text in _COSTS.items():
         costs.add_argument(f"--cost-{name}", type=float, metavar="C", help=f"of {text}")
@@ -42,7 +43,8 @@ def run(args: argparse.Namespace) -> Result:
         raise InputError(
             f"{args.design}: a simulation draws its own samples. Remove initial-units."
         )
-    given["variables"] = given.get("trigger", ())  # so that one design file serves the survey too
+    # Only the triggers are read, so that one design file serves the survey too.
+    given["variables"] = [split_trigger(trigger)[0] for trigger in given.get("trigger", ())]
     design = options.build_design(given)
     if args.out:
         check_output(args.out, args.overwrite, [".csv"], inputs=[args.population])

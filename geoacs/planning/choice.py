@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from geoacs.options import as_text
-from geoacs.simulation.figures.verdict import PAYS, NoisyValue, verdict
+from geoacs.simulation.summary.verdict import PAYS, NoisyValue, verdict
 
 Tried = TypeVar("Tried")  # a design, with how it did
 

@@ -15,6 +15,7 @@ from geoacs import limits
 from geoacs._arrays import Floats, Ints
 from geoacs.declaration import rows_by_columns
 from geoacs.errors import InputError, located, suggestion
+from geoacs.fieldwork.guide import as_map
 from geoacs.frames import Cells, Frame, Population, ground
 from geoacs.readers.read import read_frame
 from geoacs.survey.design import settle_seed
@@ -110,6 +111,8 @@ def frame_for(area: Any, grid: object, **options: Any) -> Frame:
         raise InputError("Give a study area or --grid, not both.")
     if isinstance(area, Frame) and options:
         raise InputError(f"Give {', '.join(options)} to read_frame, when you make the frame.")
+    if "aux" in options:
+        options["aux"] = as_map(options["aux"])
     if area is not None:
         return area if isinstance(area, Frame) else read_frame(area, **options)
     if options.pop("shape", "square") != "square":

@@ -2,10 +2,11 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,13 +18,13 @@ from geoacs.estimators import EstimatorName, ratio
 from geoacs.estimators.rao_blackwell import conditional_moments
 from geoacs.initial import Draw, Draws, Moments
 from geoacs.intervals import Summary
-from geoacs.simulation.batches.base import Effort, Variable, X
+from geoacs.simulation.batches.base import Effort, Estimand, X
 from geoacs.simulation.batches.compiled import is_batched
 from geoacs.simulation.batches.one_by_one import Looped, rule_values
 from geoacs.simulation.batches.setting import Setting
-from geoacs.simulation.figures.sums import Outcomes, joined
 from geoacs.simulation.progress import progress
 from geoacs.simulation.replicates import Experiment
+from geoacs.simulation.summary.tally import SampleResults, concatenated
 from geoacs.simulation.workers import in_order
 
 MOST_SLOTS = 20_000_000  # initial units of all the samples together
@@ -33,7 +34,8 @@ _WAY_OUT = "Use --replicates, or a smaller sample or population."
 
 def every_draw(setting: Setting) -> Iterator[tuple[Draw, float]]:
     """All that chance can decide, with its probability. Too many are refused before the first."""
-    frame, initial = setting.frame, setting.initial
+    frame = setting.frame
+    initial = setting.initial
     if initial.count(frame) == math.inf and not initial.tags.exchangeable:
         raise InputError(
             f"--initial {initial.name} cannot list its samples, or has too many. {_WAY_OUT}"
@@ -50,58 +52,55 @@ def every_draw(setting: Setting) -> Iterator[tuple[Draw, float]]:
 
 
 class Enumeration(NamedTuple):
+    """Every possible sample: its draw, its probability and its results."""
+
     draws: Draws
     probability: Floats
-    outcomes: Outcomes
+    results: SampleResults
 
 
 def enumerate_samples(experiment: Experiment, jobs: int | None = None) -> Enumeration:
     """Every sample's estimates. Rao-Blackwell means are taken over equal final samples."""
     setting = experiment.setting
-    draws, probability = _stacked(setting)
+    each, chances = zip(*every_draw(setting), strict=True)
+    draws = Draws.stack(each, setting.frame.size)
+    probability = np.array(chances)
     size = min(_BATCH, experiment.batch_size(draws.slots.shape[1]))
-    rows = [slice(start, start + size) for start in range(0, len(draws), size)]
+    batches = [slice(start, start + size) for start in range(0, len(draws), size)]
     work = _Work(experiment, experiment.resamples(draws, np.random.default_rng(experiment.seed)))
-    ratios = [name for name in work.grouped if EstimatorName.parse(name)[1:] == ("rb", True)]
-    with progress(len(rows) * (1 + len(ratios)), "batches", _WAY_OUT) as advance:
-        parts = []
-        for part in in_order(work.first, [draws[each] for each in rows], jobs):
-            parts.append(part)
-            advance(1)
-        plain = {name: joined([part.plain[name] for part in parts]) for name in parts[0].plain}
-        numbers: dict[bytes, int] = {}
-        group = np.array([numbers.setdefault(key, len(numbers)) for p in parts for key in p.keys])
+    with progress(len(batches) * (1 + len(work.averaged_ratios)), "batches", _WAY_OUT) as advance:
+
+        def on_batches(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+            results = []
+            for result in in_order(function, tasks, jobs):
+                results.append(result)
+                advance(1)
+            return results
+
+        parts: list[_Part] = on_batches(work.first_pass, [draws[rows] for rows in batches])
+        final_sample = _numbered(key for part in parts for key in part.keys)
+
+        def conditional(by_batch: Sequence[Moments]) -> Moments:
+            return _conditional(concatenated(by_batch), final_sample, probability)
 
         moments = {}
         for name in experiment.names:
-            base, form, is_ratio = EstimatorName.parse(name)
-            if name not in work.grouped:
-                moments[name] = plain[name]
-                continue
-            source = str(EstimatorName(base, "", form == "fullrb"))
-            moments[name] = of_y = _conditional(plain[source], group, probability)
-            if is_ratio and form == "rb":
-                of_x = _conditional(joined([p.of_x[base] for p in parts]), group, probability)
-                slope, residuals = ratio.slope(of_y, of_x), []
-                tasks = [(draws[each], base, slope[each]) for each in rows]
-                for residual in in_order(work.residuals, tasks, jobs):
-                    residuals.append(residual)
-                    advance(1)
-                spread = _conditional(joined(residuals), group, probability)
-                moments[name] = spread._replace(mean=ratio.scaled(of_y, of_x, setting.aux_mean))
-    summaries = {
-        name: {
-            key: np.concatenate([part.summaries[name][key] for part in parts]) for key in summary
-        }
-        for name, summary in parts[0].summaries.items()
-    }
-    effort = joined([part.effort for part in parts])
+            by_batch = [part.moments[work.computed_as(name)] for part in parts]
+            moments[name] = (
+                conditional(by_batch) if name in work.averaged else concatenated(by_batch)
+            )
+        # The variance of a ratio of two means comes from the residuals about its own slope.
+        for name in work.averaged_ratios:
+            base = EstimatorName.parse(name).base
+            of_y = moments[name]
+            of_x = conditional([part.of_x[base] for part in parts])
+            slope = ratio.slope(of_y, of_x)
+            tasks = [(draws[rows], base, slope[rows]) for rows in batches]
+            residuals = conditional(on_batches(work.residuals, tasks))
+            moments[name] = residuals._replace(mean=ratio.scaled(of_y, of_x, setting.aux_mean))
+    summaries = {name: _concatenated_summary(parts, name) for name in experiment.names}
+    effort = concatenated([part.effort for part in parts])
     return Enumeration(draws, probability, experiment.assess(effort, moments, summaries))
-
-
-def _stacked(setting: Setting) -> tuple[Draws, Floats]:
-    each, chances = zip(*every_draw(setting), strict=True)
-    return Draws.stack(each, setting.frame.size), np.array(chances)
 
 
 class _Part(NamedTuple):
@@ -109,48 +108,77 @@ class _Part(NamedTuple):
 
     effort: Effort
     keys: list[bytes]
-    plain: dict[str, Moments]
+    moments: dict[str, Moments]
     of_x: dict[str, Moments]
     summaries: dict[str, Summary]
 
 
 @dataclass(frozen=True, eq=False)
 class _Work:
+    """What a worker does with a batch of draws."""
+
     experiment: Experiment
     resamples: Ints | None
 
-    @property
-    def grouped(self) -> list[str]:
+    @cached_property
+    def averaged(self) -> list[str]:
         """The means over equal final samples. Under a cap the orders matter too, so it has none."""
-        names = () if self.experiment.setting.rule.tags.follows_in_turn else self.experiment.names
+        if self.experiment.setting.rule.tags.follows_in_turn:
+            return []
+        names = self.experiment.names
         return [name for name in names if EstimatorName.parse(name).form in ("rb", "fullrb")]
 
-    def first(self, draws: Draws) -> _Part:
-        batch, plain, of_x = self.experiment.batch(draws), {}, {}
-        looped = Looped(batch.setting, draws)
-        for text in self.experiment.names:
-            name = EstimatorName.parse(text)
-            if grouped := text in self.grouped:
-                text = str(EstimatorName(name.base, "", name.form == "fullrb"))
-            if text not in plain:
-                plain[text] = (batch if is_batched(batch.setting, text) else looped).moments(text)
-            if grouped and name.ratio and name.form == "rb":
-                of_x[name.base] = batch.linear(name.base, "", X)
+    @cached_property
+    def averaged_ratios(self) -> list[str]:
+        """Those of them that are a ratio of two such means."""
+        parsed = map(EstimatorName.parse, self.averaged)
+        return [str(name) for name in parsed if name.ratio and name.form == "rb"]
+
+    def computed_as(self, name: str) -> str:
+        """The estimator that is worked out for each sample, to get this one."""
+        if name not in self.averaged:
+            return name
+        parsed = EstimatorName.parse(name)
+        return str(EstimatorName(parsed.base, ratio=parsed.form == "fullrb"))
+
+    def first_pass(self, draws: Draws) -> _Part:
+        batch = self.experiment.batch(draws)
+        looped = batch if isinstance(batch, Looped) else Looped(batch.setting, draws)
+        moments = {}
+        for name in dict.fromkeys(map(self.computed_as, self.experiment.names)):
+            source = batch if is_batched(batch.setting, name) else looped
+            moments[name] = source.moments(name)
+        bases = [EstimatorName.parse(name).base for name in self.averaged_ratios]
+        of_x = {base: batch.linear(base, "", X) for base in bases}
         summaries = self.experiment.summaries(batch, self.resamples)
-        return _Part(batch.effort(), _keys(batch.final()), plain, of_x, summaries)
+        return _Part(batch.effort(), _keys(batch.final()), moments, of_x, summaries)
 
     def residuals(self, task: tuple[Draws, str, Floats]) -> Moments:
         draws, base, slope = task
-        return self.experiment.batch(draws).linear(base, "", Variable(slope=slope))
+        return self.experiment.batch(draws).linear(base, "", Estimand(slope=slope))
 
 
 def _keys(final: sparse.csr_array) -> list[bytes]:
+    """A hash of each final sample's units."""
     final.sum_duplicates()
-    units, ends = final.indices.astype(np.int32).tobytes(), (4 * final.indptr.astype(int)).tolist()
-    return [hashlib.blake2b(units[a:b], digest_size=16).digest() for a, b in pairwise(ends)]
+    units = final.indices.astype(np.int32)
+    spans = pairwise(final.indptr.tolist())
+    return [hashlib.blake2b(units[a:b].tobytes(), digest_size=16).digest() for a, b in spans]
+
+
+def _numbered(keys: Iterable[bytes]) -> Ints:
+    """The same number for equal keys, from 0."""
+    numbers: dict[bytes, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
+
+def _concatenated_summary(parts: Sequence[_Part], name: str) -> Summary:
+    each = [part.summaries[name] for part in parts]
+    return {key: np.concatenate([summary[key] for summary in each]) for key in each[0]}
 
 
 def _conditional(each: Moments, group: Ints, probability: Floats) -> Moments:
+    """An estimator's mean over the samples of each group, weighted by their probability."""
     weights = probability / np.bincount(group, probability)[group]
 
     def mean(values: Floats) -> Floats:

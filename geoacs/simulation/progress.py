@@ -16,25 +16,59 @@ LONG = 60.0  # seconds
 def progress(
     total: int, unit: str, shorten: str = "Fewer --replicates would shorten it."
 ) -> Iterator[Callable[[int], object]]:
-    """Gives a function to call with each amount done. Long work says how long it will take."""
-    started, done, said = time.monotonic(), 0, False
-    first = started, done
+    """Show the progress of some work, and say how long it will take if that is long.
 
-    def advance(amount: int) -> None:
-        nonlocal done, said, first
-        show(amount)
-        now, done = time.monotonic(), done + amount
-        if done == amount and now - started < 5:  # the first part includes getting ready
-            first = now, done
-        elif not said and now - first[0] > 1 and done > first[1]:
-            left = (now - first[0]) * (total - done) / (done - first[1])
-            if said := left + now - started > LONG:
-                logging.getLogger("geoacs").warning(
-                    f"This will take about {_duration(left)}. {shorten}"
-                )
+    Parameters
+    ----------
+    total : int
+        How much work there is.
+    unit : str
+        What it is counted in.
+    shorten : str
+        A sentence on how to make it shorter.
 
+    Yields
+    ------
+    callable
+        To call with each amount done.
+    """
+    forecast = _Forecast(total, shorten)
     with _shown(total, unit) as show:
+
+        def advance(amount: int) -> None:
+            show(amount)
+            forecast.advance(amount)
+
         yield advance
+
+
+class _Forecast:
+    """Warns once if, at the pace so far, the work will be `LONG`."""
+
+    def __init__(self, total: int, shorten: str) -> None:
+        self._total = total
+        self._shorten = shorten
+        self._started = self._timed_from = time.monotonic()
+        self._done = self._done_before_timing = 0
+        self._warned = False
+
+    def advance(self, amount: int) -> None:
+        now = time.monotonic()
+        self._done += amount
+        if (
+            self._done == amount and now - self._started < 5
+        ):  # the first part includes getting ready
+            self._timed_from = now
+            self._done_before_timing = amount
+        seconds = now - self._timed_from
+        timed = self._done - self._done_before_timing
+        if self._warned or seconds <= 1 or timed <= 0:
+            return
+        left = seconds * (self._total - self._done) / timed
+        if left + now - self._started > LONG:
+            self._warned = True
+            message = f"This will take about {_duration(left)}. {self._shorten}"
+            logging.getLogger("geoacs").warning(message)
 
 
 def _duration(seconds: float) -> str:
@@ -65,12 +99,14 @@ def _shown(total: int, unit: str) -> Iterator[Callable[[int], object]]:
 
 
 def _lines(total: int) -> Callable[[int], None]:
-    done, said = 0, -1
+    done = 0
+    said = -1
 
     def advance(amount: int) -> None:
         nonlocal done, said
         done += amount
-        if (percent := min(100 * done // max(total, 1), 100)) > said:
+        percent = min(100 * done // max(total, 1), 100)
+        if percent > said:
             said = percent
             print(f"progress {percent / 100:.2f}", file=sys.stderr, flush=True)
 

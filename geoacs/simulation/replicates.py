@@ -1,6 +1,8 @@
 """One design on one population, cut into chunks of replicates that can run anywhere.
 
-Replicate i is the same sample whatever the number of replicates, of workers or of estimators.
+Replicate i is the same sample whatever the number of replicates, of workers or of estimators. A
+*block* of replicates is drawn from one stream of random numbers. A *chunk* is the part of a block
+that one task works out, and a *batch* is as much of a chunk as is worth holding at once.
 """
 
 import math
@@ -19,25 +21,41 @@ from geoacs.frames import Population
 from geoacs.initial import Draws, Moments
 from geoacs.intervals import DEFAULT_METHOD, Evidence, InitialTerms, Interval, Summary
 from geoacs.simulation.batches.base import Batch, Effort
-from geoacs.simulation.batches.chains import Chained
+from geoacs.simulation.batches.chains import MetropolisChains
 from geoacs.simulation.batches.compiled import Model, compile_setting, is_batched
 from geoacs.simulation.batches.one_by_one import Looped
 from geoacs.simulation.batches.setting import Setting
 from geoacs.simulation.costs import CostModel
-from geoacs.simulation.figures.sums import Estimates, Outcomes, Tally
+from geoacs.simulation.summary.tally import BatchEstimates, SampleResults, Tally
 from geoacs.survey import Design
 from geoacs.survey.design import settle_seed
 
 MOST_REPLICATES = 100_000_000
 # These three settle which random numbers a replicate gets: changing one changes every result.
-_BLOCK, _BLOCK_SLOTS, _BLOCK_ADDITIONS = 2048, 1 << 18, 1 << 22
+_BLOCK = 2048
+_BLOCK_SLOTS = 1 << 18
+_BLOCK_ADDITIONS = 1 << 22
+
 _BATCH_WORK = 1 << 22
 _CHAINED_SLOTS = 12_800
-_LOOPED, _REPLAYED = 64, 4  # replicates to a chunk
+_LOOPED_CHUNK = 64
+_REPLAYED_CHUNK = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
+    """All that decides a simulation's results, apart from the number of replicates.
+
+    Attributes
+    ----------
+    setting : Setting
+    names : tuple of str
+        The estimators to work out.
+    interval : Interval
+    costs : CostModel
+    seed : int
+    """
+
     setting: Setting
     names: tuple[str, ...]
     interval: Interval
@@ -56,21 +74,32 @@ class Experiment:
         level: float = 0.95,
         costs: Mapping[str, float] | CostModel | None = None,
     ) -> "Experiment":
-        """Refuses bad input, and does no real work. By default, all but the `_rb` estimators."""
+        """Check a request, doing no real work.
+
+        Parameters
+        ----------
+        population, design, seed, estimators, interval, level, costs
+            As for `geoacs.simulate`.
+
+        Returns
+        -------
+        Experiment
+        """
         if not isinstance(population, Population) or not isinstance(design, Design):
             raise InputError(
                 "A simulation takes a population and then a design: "
                 "simulate(geoacs.read_population(...), geoacs.Design(...))."
             )
         setting = Setting.of(population, design)
-        quoted = setting.catalogue.recommended
-        names = [
-            n
-            for n in setting.catalogue.names
-            if EstimatorName.parse(n).form in ("", "edge") or n == quoted
-        ]
-        if estimators is not None:
-            names = setting.catalogue.select(estimators)
+        catalogue = setting.catalogue
+        if estimators is None:
+            names = [
+                name
+                for name in catalogue.names
+                if EstimatorName.parse(name).form in ("", "edge") or name == catalogue.recommended
+            ]
+        else:
+            names = catalogue.select(estimators)
         bounds = Interval(interval, level)
         return cls(setting, tuple(names), bounds, CostModel.parse(costs), settle_seed(seed))
 
@@ -80,6 +109,7 @@ class Experiment:
 
     @cached_property
     def model(self) -> Model | None:
+        """The setting compiled, if it can be."""
         return compile_setting(self.setting)
 
     def chunks(self, replicates: int) -> list[range]:
@@ -89,50 +119,53 @@ class Experiment:
         block = size = self._block
         if any(map(self.setting.catalogue.needs_replays, self.names)):
             chained = max(1, _CHAINED_SLOTS // len(self.setting.example.slots))
-            size = chained if self._chains else _REPLAYED
+            size = chained if self._has_batched_chains else _REPLAYED_CHUNK
         elif not is_batched(self.setting):
-            size = _LOOPED
-        return [
-            range(start, min(start + size, first + block, count))
-            for first in range(0, count, block)
-            for start in range(first, min(first + block, count), size)
-        ]
+            size = _LOOPED_CHUNK
+        chunks = []
+        for first in range(0, count, block):
+            stop = min(first + block, count)
+            chunks += [range(start, min(start + size, stop)) for start in range(first, stop, size)]
+        return chunks
 
     def run(self, chunk: range) -> Tally:
-        return Tally.of(self.outcomes(chunk), self.setting.true_mean)
+        """The sums over a chunk."""
+        return Tally.of(self.results(chunk), self.setting.true_mean)
 
-    def outcomes(self, chunk: range) -> Outcomes:
+    def results(self, chunk: range) -> SampleResults:
         """Each replicate of a chunk."""
         block, first = divmod(chunk.start, self._block)
         rng = np.random.default_rng([self.seed, block])
         draws = self.setting.draw(rng, self._block)[first : first + len(chunk)]
         resamples = self.resamples(draws, rng)
-        replayed = [name for name in self.names if self.setting.catalogue.needs_replays(name)]
         each = []
         for start, batch in self.batches(draws):
             looped = Looped(self.setting, batch.draws, (self.seed << 32) + chunk.start + start)
+            replays: Batch | MetropolisChains = looped
             if self.model is None:
                 batch = looped
-            slow: Batch | Chained = looped
-            if self.model and self._chains:
-                rng = np.random.default_rng([self.seed, block, first + start])
-                slow = Chained(self.model, batch.draws, rng)
-            moments = {
-                name: (batch if is_batched(self.setting, name) else looped).moments(name)
-                for name in self.names
-                if name not in replayed
-            }
-            moments |= {name: slow.moments(name) for name in replayed}
+            elif self._has_batched_chains:
+                chain_rng = np.random.default_rng([self.seed, block, first + start])
+                replays = MetropolisChains(self.model, batch.draws, chain_rng)
+            moments = {}
+            for name in self.names:
+                if self.setting.catalogue.needs_replays(name):
+                    moments[name] = replays.moments(name)
+                elif is_batched(self.setting, name):
+                    moments[name] = batch.moments(name)
+                else:
+                    moments[name] = looped.moments(name)
             each.append(self.assess(batch.effort(), moments, self.summaries(batch, resamples)))
-        return each[0] if len(each) == 1 else Outcomes.joined(each)
+        return each[0] if len(each) == 1 else SampleResults.concatenated(each)
 
     def batch_size(self, slots: int) -> int:
         """As many samples as are worth holding at once."""
         if self.model is None:
-            return max(1, min(_LOOPED, _BLOCK_SLOTS // self.setting.frame.size))
+            return max(1, min(_LOOPED_CHUNK, _BLOCK_SLOTS // self.setting.frame.size))
         return max(1, math.floor(_BATCH_WORK / self.model.work(slots)))
 
     def batch(self, draws: Draws) -> Batch:
+        """The samples that grow from these draws."""
         return self.model.batch(draws) if self.model else Looped(self.setting, draws)
 
     def batches(self, draws: Draws) -> Iterator[tuple[int, Batch]]:
@@ -165,7 +198,7 @@ class Experiment:
 
     def assess(
         self, effort: Effort, moments: Mapping[str, Moments], summaries: Mapping[str, Summary]
-    ) -> Outcomes:
+    ) -> SampleResults:
         """Each sample's cost, and its estimates with their intervals."""
         census = effort.size == self.setting.frame.size
         estimates = {}
@@ -176,11 +209,11 @@ class Experiment:
                 own.mean, variance, effort.floor, census, self._freedom, summaries[name]
             )
             bounds = self.interval.bounds(evidence)
-            estimates[name] = Estimates(own.mean, own.variance, bounds.lower, bounds.upper)
-        return Outcomes(effort, self.costs.of(effort), estimates)
+            estimates[name] = BatchEstimates(own.mean, own.variance, bounds.lower, bounds.upper)
+        return SampleResults(effort, self.costs.of(effort), estimates)
 
     @property
-    def _chains(self) -> bool:
+    def _has_batched_chains(self) -> bool:
         """Whether `_rb` with no closed form has its chains run in batches."""
         return is_batched(self.setting) and self.setting.initial.tags.exchangeable
 
@@ -191,7 +224,8 @@ class Experiment:
     @cached_property
     def _block(self) -> int:
         """How many replicates are drawn together, from one stream of random numbers."""
-        setting, draw = self.setting, self.setting.example
+        setting = self.setting
+        draw = setting.example
         slots = draw.slots.size if draw.sets is None else draw.sets.size
         additions = min(slots * setting.outcomes.most_drawn, setting.frame.size)
         return max(1, min(_BLOCK, _BLOCK_SLOTS // slots, _BLOCK_ADDITIONS // additions))

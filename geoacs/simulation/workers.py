@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from geoacs.errors import require_count
 
@@ -37,17 +37,36 @@ def settle_jobs(jobs: int | None) -> int:
 def in_order(
     function: Callable[[Task], Done], tasks: Sequence[Task], jobs: int | None = None
 ) -> Iterator[Done]:
-    """`function` of each task. Workers start only once the first tasks show that they will pay."""
+    """Apply a function to each task. Workers start only if the first tasks show that they pay.
+
+    Parameters
+    ----------
+    function : callable
+        It must survive pickling, as must the tasks.
+    tasks : sequence
+    jobs : int, optional
+        The most processes to use; by default one for each core.
+
+    Yields
+    ------
+    object
+        Each task's result, in the order of the tasks.
+    """
     jobs = 1 if multiprocessing.current_process().daemon else settle_jobs(jobs)
-    done, spent = 0, 0.0
+    done = 0
+    spent = 0.0
     while done < len(tasks):
         started = time.perf_counter()
         result = function(tasks[done])
-        took, done = time.perf_counter() - started, done + 1
+        took = time.perf_counter() - started
+        done += 1
         yield result
         # The first task also compiles, so it says little about the others unless it is long.
-        spent += took if done > 1 else 0
-        each = spent / (done - 1) if done > 1 else took - START_UP
+        if done == 1:
+            each = took - START_UP
+        else:
+            spent += took
+            each = spent / (done - 1)
         left = len(tasks) - done
         workers = min(jobs, left)
         if workers > 1 and each * left * (1 - 1 / workers) > START_UP:
@@ -71,7 +90,8 @@ def _on_workers(
     inbox.cancel_join_thread()
     for _ in range(jobs):
         inbox.put(function)
-    pool, waiting = ProcessPoolExecutor(jobs, context, _settle_in, (inbox,)), iter(tasks)
+    pool = ProcessPoolExecutor(jobs, context, _settle_in, (inbox,))
+    waiting = iter(tasks)
     try:
         running = deque(pool.submit(_work, task) for task in itertools.islice(waiting, 8 * jobs))
         while running:
@@ -88,10 +108,15 @@ def _on_workers(
 
 
 class _Worker(SpawnProcess):
+    """A process that applies one `function`, which it receives once, to each of its tasks."""
+
+    function: Callable[[Any], Any]
+
     def start(self) -> None:
         # A spawned process imports the main script again, which without a guard would run it
         # again. Workers need nothing from that script, so they are shown an empty one.
-        main, unset = sys.modules["__main__"], _ONE_THREAD.keys() - os.environ.keys()
+        main = sys.modules["__main__"]
+        unset = _ONE_THREAD.keys() - os.environ.keys()
         sys.modules["__main__"] = ModuleType("__main__")
         os.environ.update({name: _ONE_THREAD[name] for name in unset})
         try:
@@ -103,6 +128,8 @@ class _Worker(SpawnProcess):
 
 
 class _Context(SpawnContext):
+    """Makes a pool start `_Worker` processes, and lists them so that they can be stopped."""
+
     def __init__(self) -> None:
         self.started: list[_Worker] = []
 
@@ -114,14 +141,15 @@ class _Context(SpawnContext):
 def _settle_in(inbox: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    vars(multiprocessing.current_process())["geoacs_function"] = inbox.get(timeout=300)
+    cast(_Worker, multiprocessing.current_process()).function = inbox.get(timeout=300)
 
 
 def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
+    parent = multiprocessing.parent_process()
+    if parent:
         parent.join()
         os._exit(1)
 
 
 def _work(task: Any) -> Any:
-    return vars(multiprocessing.current_process())["geoacs_function"](task)
+    return cast(_Worker, multiprocessing.current_process()).function(task)

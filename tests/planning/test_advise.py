@@ -111,7 +111,7 @@ def test_no_design_is_given_more_than_the_budget(budget, per_metre, grows):
     if trial:
         assert trial.expected()["most_cost"] <= budget * (1 + 1e-8)
         design = options.build_design(trial.options)
-        assert (design.rule.cap or design.initial.n) <= budget * (1 + 1e-8)
+        assert (design.rule.tags.max_units or design.initial.n) <= budget * (1 + 1e-8)
     else:
         assert budget < 10
 

@@ -13,7 +13,7 @@ import geoacs
 from geoacs import options
 from geoacs.planning.choice import Choice
 from geoacs.planning.studies.results import Average, product
-from geoacs.simulation.figures.verdict import NoisyValue, judge
+from geoacs.simulation.summary.verdict import NoisyValue, judge
 
 
 def study(grid, design, replicates=2000, **top):

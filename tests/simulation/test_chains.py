@@ -10,7 +10,9 @@ from geoacs.simulation.replicates import Experiment
 
 GRIDS = [[7, 30, 1, 0], [4, None, 2.5, 5]], [[2, 9, 2, 1], [7, 1, 2, 8]]
 PAIRS = [
-    (i, rule) for i, rule in valid_pairs() if INITIAL_DESIGNS[i]().tags.exchangeable and "cap" not in rule
+    (i, rule)
+    for i, rule in valid_pairs()
+    if INITIAL_DESIGNS[i]().tags.exchangeable and "cap" not in rule
 ]
 
 
@@ -23,7 +25,7 @@ def test_long_chains_agree_with_listing(initial, rule, monkeypatch):
     experiment = Experiment.of(*tiny_setting(initial, rule, GRIDS), seed=1)
     setting, rng = experiment.setting, np.random.default_rng(1)
     draws = setting.draw(rng, 3)
-    chained, listed = chains.Chained(experiment.model, draws, rng), Looped(setting, draws)
+    chained, listed = chains.MetropolisChains(experiment.model, draws, rng), Looped(setting, draws)
     for name in {"initial_rb", "ratio_ht_fullrb", "ratio_hh_rb"} & {*setting.catalogue.names}:
         spread = setting.y.std() / 2  # about the standard error of `initial`
         np.testing.assert_allclose(
@@ -37,7 +39,9 @@ def test_short_chains_are_unbiased(initial, rule, monkeypatch):
     monkeypatch.setattr(chains, "_STATES", 4)
     experiment = Experiment.of(*tiny_setting(initial, rule, GRIDS), seed=1)
     setting, rng = experiment.setting, np.random.default_rng(1)
-    found = chains.Chained(experiment.model, setting.draw(rng, 400), rng).moments("initial_rb")
+    found = chains.MetropolisChains(experiment.model, setting.draw(rng, 400), rng).moments(
+        "initial_rb"
+    )
     error = found.mean - setting.true_mean
     for gap in (error, found.variance - error**2):
         assert abs(gap.mean()) < 4 * gap.std() / 20

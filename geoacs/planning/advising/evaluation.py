@@ -106,14 +106,14 @@ class Evaluator:
             return least
         frame = initial.frame
         design = _initial_design(candidate, initial.size, frame)
-        zones = design.simple_stages(frame).zones
+        zones = design.formulas(frame).stages.zones
         if len(zones) == 1:
             return least
         for place, (hits, network) in enumerate(self._networks_at(candidate.threshold or 0)):
             values = np.array(self.populations[place].values, float)
             _, piece = np.unique(network * len(zones) + zones.of(hits), return_inverse=True)
             values[hits] = (np.bincount(piece, values[hits]) / np.bincount(piece))[piece]
-            least[place] = _cv(design.conventional(frame, values).variance(), values)
+            least[place] = _cv(design.formulas(frame).conventional(values).variance(), values)
         return least
 
     def growth_cost(self, batch: Batch, effort: Effort) -> Floats:
@@ -146,7 +146,7 @@ class Evaluator:
         tour = self._tour(candidate, frame, final) if self.costs.metre else Tour()
         size = self._largest_size(candidate, frame, tour)
         design = _initial_design(candidate, size, frame)
-        reason = design.why_no_variance(frame)
+        reason = design.formulas(frame).why_no_variance()
         if reason:
             raise InputError(reason)
         return InitialSample(size, frame, *self._initial_costs(design, frame, tour))
@@ -254,7 +254,7 @@ class Evaluator:
         kept, mse_error = _ratio_of_means(each["variance"], each["initial_variance"])
         _, finds_error = _ratio_of_means(each["finds"], np.ones(len(each["finds"])))
         return Performance(
-            cv=_cv(kept * setting.initial.conventional(frame, setting.y).variance(), setting.y),
+            cv=_cv(kept * setting.formulas.conventional(setting.y).variance(), setting.y),
             finds=each["finds"].mean(),
             nothing_found=np.mean(each["finds"] == 0),
             cells=each["cells"].mean(),
@@ -269,9 +269,11 @@ class Evaluator:
 def _exact_performance(design: InitialDesign, frame: Frame, values: Floats) -> Performance:
     """Of an initial sample with no growth."""
     occupied = np.flatnonzero(values)
-    footprint = sparse.csr_array(np.ones((1, len(occupied)))) @ design.footprints(frame, occupied)
+    footprint = sparse.csr_array(np.ones((1, len(occupied)))) @ design.formulas(frame).footprints(
+        occupied
+    )
     return Performance(
-        cv=_cv(design.conventional(frame, values).variance(), values),
+        cv=_cv(design.formulas(frame).conventional(values).variance(), values),
         finds=values[occupied] @ chances(design, frame, occupied),
         nothing_found=math.exp(design.log_miss(frame, footprint)[0]),
         cells=mean_size(design, frame),
@@ -280,7 +282,7 @@ def _exact_performance(design: InitialDesign, frame: Frame, values: Floats) -> P
 
 def chances(design: InitialDesign, frame: Frame, units: Ints) -> Floats:
     """The chance that an initial sample holds each of these units."""
-    zones, takes, drawn = design.simple_stages(frame)
+    zones, takes, drawn = design.formulas(frame).stages
     return np.asarray((takes / zones.sizes * drawn / len(zones))[zones.of(units)])
 
 

@@ -23,7 +23,7 @@ from geoacs.planning.advising.candidates import Candidate, Trial
 from geoacs.planning.advising.evaluation import Evaluator, chances
 from geoacs.planning.advising.scenarios import POPULATIONS, Scenario, populations_of
 from geoacs.planning.advising.search import scores
-from geoacs.simulation.figures.verdict import WORTHWHILE
+from geoacs.simulation.summary.verdict import WORTHWHILE
 
 # How closely each of six populations follows the map. These are a judgement, not a measurement.
 FOLLOWING = (0.9, 0.85, 0.8, 0.75, 0.7, 0.0)

@@ -12,16 +12,16 @@ import shapely
 
 from geoacs._arrays import Floats
 from geoacs.errors import InputError
-from geoacs.fieldwork.survey_file import plan, read_survey
-from geoacs.files import geopackage
+from geoacs.fieldwork.survey_file import is_survey, read_survey
 from geoacs.frames import Frame, Population
 from geoacs.frames.grid import place_points
 from geoacs.planning.advising.scenarios import PopulationRange, Span, cell_width
-from geoacs.readers.gis import gridding
+from geoacs.readers.coordinates import reproject
 from geoacs.readers.gis.layer import Layer
-from geoacs.readers.gis.reading import Reading, project
-from geoacs.readers.gis.site import Site
-from geoacs.readers.gis.sources import Columns, open_source, split
+from geoacs.readers.gis.points import count_points
+from geoacs.readers.gis.sources import open_source, split
+from geoacs.readers.long_tables import Columns
+from geoacs.readers.options import ReadOptions
 from geoacs.readers.read import read_population
 from geoacs.survey import Survey
 from geoacs.wording import number, percent
@@ -36,50 +36,51 @@ def read_like(
     """The values on this frame or, from a pilot survey, the range that it leaves open."""
     if isinstance(like, Survey) or _is_survey(like):
         return _from_pilot(like if isinstance(like, Survey) else read_survey(like), frame)
-    reading = _reading(stated)
+    options = _read_options(stated)
     points = None if isinstance(like, Population) else _points(like, value, stated)
     if isinstance(like, Population):
-        values = _on_frame(like, frame, reading)
+        values = _on_frame(like, frame, options)
     elif points:
         weight = value or points.find("count") or points.find("value")
         if weight and not value:
-            reading.note(f"The field {weight!r} of {points.name} is taken as each point's count.")
-        site = Site("the area", frame.units, reading, frame.study_area)
-        values = gridding.count_points(site, like, weight).astype(float)
+            options.note(f"The field {weight!r} of {points.name} is taken as each point's count.")
+        counts = count_points(like, frame.units, options, weight, frame.study_area)
+        values = counts.per_unit(frame.size).astype(float)
     else:
         shared = {key: stated[key] for key in ("crs", "encoding", "nodata") if key in stated}
-        values = _on_frame(read_population(like, value=value, **shared), frame, reading)
+        values = _on_frame(read_population(like, value=value, **shared), frame, options)
     if (values < 0).any() or not values.any():
         fault = "has values below 0" if values.any() else "holds nothing in this area"
         raise InputError(f"--like {fault}. Check --value and its nodata value, or leave it out.")
-    reading.say()
+    options.log_notes()
     return Population(frame, values)
 
 
-def _reading(stated: Mapping[str, Any]) -> Reading:
-    return Reading(stated.get("crs"), stated.get("encoding"), stated.get("coordinates"))
+def _read_options(stated: Mapping[str, Any]) -> ReadOptions:
+    return ReadOptions(
+        crs=stated.get("crs"),
+        encoding=stated.get("encoding"),
+        coordinates=stated.get("coordinates"),
+    )
 
 
 def _is_survey(like: object) -> bool:
     if not isinstance(like, str | PathLike):
         return False
     path, layer = split(like)
-    if layer or path.suffix.lower() != ".gpkg":
-        return False
-    with geopackage.transaction(path, write=False) as db:
-        return geopackage.has_table(db, plan.TABLE)
+    return not layer and path.suffix.lower() == ".gpkg" and is_survey(path)
 
 
 def _points(like: Any, value: str | None, stated: Mapping[str, Any]) -> Layer | None:
     """Its layer of points, if it has one. Any fault shows again when it is read as a map."""
     with contextlib.suppress(InputError):
-        found = open_source(like, _reading(stated), "points", Columns().also([value], []))
+        found = open_source(like, _read_options(stated), "points", Columns().also([value], []))
         if isinstance(found, Layer) and (shapely.get_dimensions(found.shapes) < 1).all():
             return found
     return None
 
 
-def _on_frame(known: Population, frame: Frame, reading: Reading) -> Floats:
+def _on_frame(known: Population, frame: Frame, options: ReadOptions) -> Floats:
     """A map's values, each in the cell that holds its centre."""
     own = frame.every_unit("advice")
     theirs = known.frame.every_unit("advice")
@@ -93,8 +94,8 @@ def _on_frame(known: Population, frame: Frame, reading: Reading) -> Floats:
             "The cells of --like are larger than those to be surveyed, so it cannot show how finds "
             "lie among them. Give points or a finer map, or survey the map's own cells."
         )
-    transformer = reading.projector("--like", known.frame.crs, frame.crs)
-    mapped = project(known.frame.units.geometry(theirs), transformer)
+    shapes = known.frame.units.geometry(theirs)
+    mapped = reproject(shapes, known.frame.crs, frame.units, "--like", options)
     unmapped = float(np.mean(place_points(np.asarray(shapely.points(here)), mapped, None) < 0))
     inside = shapely.contains_xy(frame.outline, *here.T).mean()  # cut cells may lie half outside
     unmapped -= 1 - inside
@@ -109,7 +110,7 @@ def _on_frame(known: Population, frame: Frame, reading: Reading) -> Floats:
     )
     if unmapped > 0:
         note += f" The {percent(unmapped)} that it misses is taken as empty."
-    reading.note(note)
+    options.note(note)
     cell = place_points(shapely.centroid(mapped[values != 0]), frame.units.geometry(own), None)
     return np.bincount(cell[cell >= 0], values[values != 0][cell >= 0], frame.size).astype(float)
 
@@ -129,7 +130,9 @@ def _from_pilot(pilot: Survey, frame: Frame) -> PopulationRange:
     slots = progress.draw.slots
     seen = progress.growth.values
     counts = np.array([seen.get(unit, math.nan) for unit in slots.tolist()])
-    weights = pilot.design.initial.weights(pilot.frame, slots[None])[0][np.isfinite(counts)]
+    weights = pilot.design.initial.formulas(pilot.frame).weights(slots[None])[0][
+        np.isfinite(counts)
+    ]
     counts = counts[np.isfinite(counts)]
     if not len(counts):
         raise InputError("The pilot survey has no counts. Leave out --like.")

@@ -13,14 +13,13 @@ import scipy
 import shapely
 
 from geoacs._arrays import Floats, Ints
-from geoacs.fieldwork.sheets.walking import walking_order
+from geoacs.fieldwork.routes import walking_order
 from geoacs.frames import Frame, ground
 from geoacs.incidence import look_up, sums
 from geoacs.initial import EMPTY, InitialDesign
 from geoacs.simulation.batches.base import Batch
-from geoacs.simulation.batches.compiled.cluster import partition
-from geoacs.simulation.batches.compiled.growth import links_from
-from geoacs.simulation.batches.compiled.model import Seeds
+from geoacs.simulation.batches.compiled.model import InitialUnits
+from geoacs.simulation.batches.compiled.networks import Partition, links_from
 
 
 class Tour(NamedTuple):
@@ -89,7 +88,7 @@ class Routes:
 
 def mean_size(design: InitialDesign, frame: Frame) -> float:
     """The mean number of units in an initial sample."""
-    stages = design.simple_stages(frame)
+    stages = design.formulas(frame).stages
     return float(stages.takes.mean() * stages.m)
 
 
@@ -97,13 +96,8 @@ def _followed_patches(batch: Batch) -> tuple[Ints, Ints]:
     """The sample, and the initial unit at which it begins, of each patch followed, in turn."""
     setting = batch.setting
     links = links_from(setting, setting.hits)
-    hits = Seeds(np.asarray(batch.draws.order), setting.hits)
-    network = partition(setting, links)[2]
-    pairs = hits.sample * (network.max() + 1) + network[hits.unit]
-    _, first_hits = np.unique(pairs, return_index=True)
-    first_hits.sort()
-    sample = hits.sample[first_hits]
-    unit = hits.unit[first_hits]
+    hits = InitialUnits.among(np.asarray(batch.draws.order), setting.hits)
+    _, sample, unit = hits.first_of_each(Partition.of(setting, links).source)
     # A patch was followed if all the neighbours of that unit were counted.
     counted_around = batch.final().astype(np.int32) @ links.T.astype(np.int32)
     neighbours = np.diff(links.indptr)[unit]

@@ -19,7 +19,7 @@ from geoacs.errors import InputError
 from geoacs.planning.advising.candidates import Candidate, Trial
 from geoacs.planning.advising.evaluation import Evaluator
 from geoacs.planning.choice import Choice
-from geoacs.simulation.figures.verdict import PAYS, WORTHWHILE, NoisyValue, verdict
+from geoacs.simulation.summary.verdict import PAYS, WORTHWHILE, NoisyValue, verdict
 from geoacs.simulation.workers import in_order
 
 AIMS = ("precision", "finds")
@@ -335,7 +335,7 @@ def scores(trial: Trial, aim: str) -> Floats:
 
 
 def _precision_score(cv: Floats) -> Floats:
-    return cv**2 + _NEGLIGIBLE_CV**2
+    return np.asarray(cv**2 + _NEGLIGIBLE_CV**2)
 
 
 def _contenders(trials: Iterable[Trial | None]) -> list[Trial]:

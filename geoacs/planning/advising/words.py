@@ -11,7 +11,7 @@ from geoacs.planning.advising.evaluation import Evaluator
 from geoacs.planning.advising.guidance import Guidance
 from geoacs.planning.advising.scenarios import Knowledge, cell_width
 from geoacs.planning.advising.search import Findings
-from geoacs.simulation.figures.verdict import LOSES, PAYS, TIE, WORTHWHILE
+from geoacs.simulation.summary.verdict import LOSES, PAYS, TIE, WORTHWHILE
 from geoacs.wording import counted, number, percent, text_table
 
 _OPENINGS = {
@@ -173,7 +173,8 @@ class Explanation(NamedTuple):
     def _following(self) -> str:
         scenarios = self.knowledge.scenarios
         unrelated = len([scenario for scenario in scenarios if scenario.follows == 0])
-        return f"Of these, {len(scenarios) - unrelated} follow the map in part, and {unrelated} not at all."
+        following = len(scenarios) - unrelated
+        return f"Of these, {following} follow the map in part, and {unrelated} not at all."
 
     def _worst_loss(self) -> str:
         loss = self.findings.losses.max()

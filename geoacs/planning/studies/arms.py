@@ -1,6 +1,7 @@
 """The arms of a study. Each is one design, at one size, on one population."""
 
 import contextlib
+import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,15 +9,17 @@ from typing import Any
 
 from geoacs import options
 from geoacs.errors import InputError, located, suggestion
-from geoacs.estimators import Catalogue
-from geoacs.estimators.catalogue import NAMES
+from geoacs.estimators import Catalogue, EstimatorName
+from geoacs.estimators.registry import all_names
 from geoacs.frames import Frame, Population
 from geoacs.options import as_text
 from geoacs.planning.studies.description import ZONING_OPTIONS, Combination, Settings
 from geoacs.planning.studies.populations import StudyPopulation
 from geoacs.rules import NoGrowth
-from geoacs.simulation.figures.verdict import usual_rivals
+from geoacs.simulation.batches.setting import Setting
 from geoacs.simulation.replicates import Experiment
+from geoacs.simulation.simulate import OWN_MAP
+from geoacs.simulation.summary.verdict import usual_rivals
 from geoacs.survey import Design
 
 
@@ -74,12 +77,12 @@ class Arm:
     @property
     def adaptive(self) -> bool:
         """Whether its rule can add units."""
-        return self.design.rule.grows
+        return self.design.rule.tags.grows
 
     @property
     def size_option(self) -> str:
         """The option that makes it larger, such as ``n``."""
-        return self.searched or self.design.initial.size_option
+        return self.searched or self.design.initial.tags.size_option
 
     @property
     def size(self) -> int | None:
@@ -111,7 +114,12 @@ class Arm:
     @cached_property
     def catalogue(self) -> Catalogue:
         """The estimators that apply to it."""
-        return Catalogue(self.design.initial, self.design.rule, aux=self.frame.aux is not None)
+        return Setting.of(self.realisations[0], self.design).catalogue
+
+    @property
+    def guided_by_itself(self) -> bool:
+        """Whether it leans on a map that is its population's own values."""
+        return Setting.of(self.realisations[0], self.design).guided_by_itself
 
     @property
     def recommended(self) -> str:
@@ -120,22 +128,30 @@ class Arm:
 
     def simulated_as(self, name: str) -> str:
         """What to simulate for `name`. With no growth, the quick `initial` may equal it."""
-        same = not (self.adaptive or self.design.initial.repeats) and name == self.recommended
+        same = not (self.adaptive or self.design.initial.tags.repeats) and name == self.recommended
         return "initial" if same else name
 
     @cached_property
     def estimators(self) -> tuple[str, ...]:
         """The recommended one, and then those wanted that apply: by default, the cheap ones."""
         names = self.catalogue.names
-        if not self.adaptive and not (self.design.initial.repeats or self.design.initial.ranks):
-            names = [name for name in names if not NAMES[name].form]  # they would change nothing
+        if not self.adaptive and not (
+            self.design.initial.tags.repeats or self.design.initial.tags.ranks
+        ):
+            names = [
+                name for name in names if not EstimatorName.parse(name).form
+            ]  # they would change nothing
         wanted = [self.recommended]
         if self.wanted == ("all",):
             wanted += names
         elif self.wanted:
             wanted += self.wanted
         elif self.adaptive:
-            wanted += [n for n in names if NAMES[n].form in ("", "edge") and n != "ht_estimated"]
+            wanted += [
+                n
+                for n in names
+                if EstimatorName.parse(n).form in ("", "edge") and n != "ht_estimated"
+            ]
         else:
             wanted.append("ratio_hh")
         if self.needs_checks:
@@ -145,7 +161,7 @@ class Arm:
     @property
     def needs_checks(self) -> bool:
         """Whether the recommended estimator needs presence checks on units outside the sample."""
-        return self.design.rule.checks_presence and self.recommended == "ht"
+        return self.design.rule.tags.checks_presence and self.recommended == "ht"
 
     def resized(self, size: int) -> "Arm":
         """The same arm at another size."""
@@ -190,8 +206,8 @@ def check_estimators(arms: Iterable[Arm]) -> None:
         if arm.wanted == ("all",):
             continue
         for name in arm.wanted:
-            if name not in NAMES:
-                raise InputError(f"There is no estimator {name!r}. {suggestion(name, NAMES)}")
+            if name not in all_names():
+                raise InputError(f"There is no estimator {name!r}. {suggestion(name, all_names())}")
             objections.setdefault(name, []).append(arm.catalogue.why_not(name))
     for name, reasons in objections.items():
         if all(reasons):
@@ -203,9 +219,9 @@ def check_estimators(arms: Iterable[Arm]) -> None:
 def _arm(population: StudyPopulation, combination: Combination, settings: Settings) -> Arm:
     given = combination.given
     design = options.build_design(given)
-    if settings.goals and design.initial.draws_psus and "m" not in given:
+    if settings.goals and design.initial.tags.draws_psus and "m" not in given:
         design = options.build_design(given | {"m": 2})  # the search will find a better one
-    idle = () if design.rule.grows else ("neighbours", "boundary")
+    idle = () if design.rule.tags.grows else ("neighbours", "boundary")
     extras = {
         key: given[key] for key in (*ZONING_OPTIONS, "interval") if key in given and key not in idle
     }
@@ -222,6 +238,8 @@ def _arm(population: StudyPopulation, combination: Combination, settings: Settin
 
 def _checked(arm: Arm, settings: Settings) -> Arm:
     Experiment.of(arm.realisations[0], arm.design, seed=0, **arm.experiment_keywords(settings))
+    if arm.guided_by_itself:
+        logging.getLogger("geoacs").warning(f"{arm.population.name}: {OWN_MAP}")
     if settings.costs.psu and arm.frame.psu is None:
         raise InputError("A cost for each PSU needs PSUs in every design. Give the population psu.")
     return arm
@@ -233,7 +251,7 @@ def _rivals(arm: Arm, settings: Settings) -> Iterator[Arm]:
     size = min(max(own.most_units(arm.frame), 2), arm.frame.size)
     for initial in (own, *usual_rivals(size)):
         needed = ["psu"] if settings.costs.psu else []
-        if initial is own and not own.is_simple_random:
+        if initial is own and not own.tags.is_simple_random:
             needed = ["psu", "strata"]
         zones = {key: value for key, value in arm.extras.items() if key in needed}
         rival = Arm(arm.population, Design(initial, NoGrowth()), zones)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from geoacs import limits, options
 from geoacs.errors import InputError, located, require_count, suggestion
-from geoacs.estimators.intervals import METHODS, Interval
 from geoacs.initial import INITIAL_DESIGNS
+from geoacs.intervals import DEFAULT_METHOD, Interval
 from geoacs.rules import RULES
 from geoacs.simulation.costs import CostModel
 from geoacs.simulation.simulate import REPLICATES
@@ -141,7 +141,7 @@ def _settings(top: Mapping[str, Any]) -> Settings:
         _positive_below(top, "target-cv", 5, "0.2 for 20%"),
         CostModel.parse(costs),
         tuple(parsed.get("estimators", ())),
-        Interval(parsed.get("interval", METHODS[0]), parsed.get("level", 0.95)),
+        Interval(parsed.get("interval", DEFAULT_METHOD), parsed.get("level", 0.95)),
     )
 
 

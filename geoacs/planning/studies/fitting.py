@@ -81,7 +81,7 @@ class _Fit:
         self._goal = goal
         self._settings = settings
         most = limits.SAMPLE_UNITS
-        if goal == BUDGET and not arm.design.initial.repeats:
+        if goal == BUDGET and not arm.design.initial.tags.repeats:
             most = min(settings.costs.units_for(settings.goals[BUDGET]), most)
         stop, self._usable = _possible_sizes(arm, max(most, _AMPLE_SIZE))
         self._search = SizeSearch(
@@ -114,7 +114,7 @@ class _Fit:
             return
         yield arm.resized(size)
         # Under a cap, fewer initial units leave more to grow with, and may be more precise.
-        if arm.design.rule.cap and self._goal == BUDGET:
+        if arm.design.rule.tags.max_units and self._goal == BUDGET:
             others = {round(size * share) for share in _SMALLER_STARTS} | self._listed_sizes
             for smaller in sorted(others):
                 if 0 < smaller < size and self._usable(smaller):
@@ -138,7 +138,7 @@ def _groups(listed: Sequence[ArmResult], settings: Settings) -> list[list[_Fit]]
     for family in families.values():
         arm = family[0].arm
         groups += [[_Fit(arm, goal, settings, family)] for goal in settings.goals]
-        if arm.design.initial.draws_psus:
+        if arm.design.initial.tags.draws_psus:
             unsized = {key: value for key, value in arm.options.items() if key not in ("m", "n")}
             two_stage[arm.population, str(unsized)] = arm
     for arm, goal in itertools.product(two_stage.values(), settings.goals):
@@ -178,7 +178,7 @@ def _possible_sizes(arm: Arm, most: int) -> tuple[int, Callable[[int], bool]]:
     if not arm.size:  # a size for each stratum is kept as it is
         return 2, lambda size: True
     frame = arm.frame
-    cap = arm.design.rule.cap
+    cap = arm.design.rule.tags.max_units
 
     def possible(size: int) -> bool:
         try:
@@ -189,7 +189,10 @@ def _possible_sizes(arm: Arm, most: int) -> tuple[int, Callable[[int], bool]]:
         return not cap or design.initial.most_units(frame) <= _FULLEST_CAP * cap
 
     def has_variance(size: int) -> bool:
-        return possible(size) and not arm.resized(size).design.initial.why_no_variance(frame)
+        return (
+            possible(size)
+            and not arm.resized(size).design.initial.formulas(frame).why_no_variance()
+        )
 
     room = len(frame.psu or ()) if arm.searched else arm.design.initial.largest(frame)
     most = min(most, room, cap or most)

@@ -13,6 +13,7 @@ import numpy as np
 from geoacs import limits, options
 from geoacs._arrays import Floats
 from geoacs.errors import InputError, require_count
+from geoacs.fieldwork.guide import as_map
 from geoacs.frames import Frame, Population
 from geoacs.planning.studies.description import (
     PROCESS_KEYS,
@@ -25,7 +26,7 @@ from geoacs.readers.gis.sources import split
 from geoacs.readers.read import read_population
 from geoacs.readers.samples import sample_path
 from geoacs.simulation.costs import CostModel
-from geoacs.simulation.figures.verdict import kurtosis, rival_variances
+from geoacs.simulation.summary.verdict import kurtosis, rival_variances
 from geoacs.wording import listing
 
 REALISATIONS = 20
@@ -123,6 +124,8 @@ class StudyPopulation:
             path = relative_to_study(self._folder, keywords[key])
             if names_a_file(path):  # else a field or blocks
                 keywords[key] = path
+        if "aux" in keywords:
+            keywords["aux"] = as_map(keywords["aux"])
         if isinstance(self._data, Population):
             if keywords or not self._has_values:
                 raise InputError("A Population is used as it is. Pass its file to change it.")

@@ -12,7 +12,7 @@ from geoacs.planning.choice import Choice
 from geoacs.planning.studies.description import BUDGET, TARGET, Settings
 from geoacs.planning.studies.fitting import goal_slack, merit
 from geoacs.planning.studies.results import ArmResult, product
-from geoacs.simulation.figures.verdict import LOSES, PAYS, NoisyValue
+from geoacs.simulation.summary.verdict import LOSES, PAYS, NoisyValue
 
 
 class Ranking(NamedTuple):

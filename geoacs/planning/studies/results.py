@@ -11,11 +11,9 @@ from geoacs._arrays import Floats
 from geoacs.options import as_text
 from geoacs.planning.studies.arms import Arm
 from geoacs.simulation.costs import CostModel
-from geoacs.simulation.figures.sums import Histogram, Tally
-from geoacs.simulation.figures.verdict import NoisyValue, replicates_needed
-
-# Each efficiency, and the conventional design of a simulation's summary that it is against.
-_RIVALS = {"efficiency": "equal_size", "cost_efficiency": "equal_cost", "srs_efficiency": "srs"}
+from geoacs.simulation.summary.figures import EFFICIENCIES
+from geoacs.simulation.summary.tally import Histogram, Tally
+from geoacs.simulation.summary.verdict import NoisyValue, replicates_needed
 
 
 class Average(NamedTuple):
@@ -181,7 +179,7 @@ class ArmResult:
             "mse": self.mse(estimator).with_error,
             "cv": self.cv(estimator),
         }
-        for key, rival in _RIVALS.items():
+        for key, rival in EFFICIENCIES.items():
             figures[key] = self._efficiency(key, estimator, self._of_rival(rival, "variance"))
         figures["gain"] = gain
         figures["coverage"] = self.coverage(estimator)
@@ -205,7 +203,7 @@ class ArmResult:
             return NoisyValue(math.nan, math.nan)
         # The rival's variance goes as 1 / size - 1 / N, and its size is itself an estimate.
         matched = self.cost if key == "cost_efficiency" else self.size
-        unsampled = 1 - self._of_rival(_RIVALS[key], "size").value / self.arm.frame.size
+        unsampled = 1 - self._of_rival(EFFICIENCIES[key], "size").value / self.arm.frame.size
         noise = variance.value * matched.noise / matched.value / max(unsampled, 1e-3)
         return product((Average(variance.each, noise), 1), (mse, -1))
 

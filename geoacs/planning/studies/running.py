@@ -19,9 +19,9 @@ from geoacs.planning.studies.checkpoints import Checkpoints, digest, fingerprint
 from geoacs.planning.studies.description import Settings
 from geoacs.planning.studies.distributed import TaskMap
 from geoacs.planning.studies.results import ArmResult
-from geoacs.simulation.figures.summary import summarise
-from geoacs.simulation.figures.sums import Tally
 from geoacs.simulation.replicates import Experiment
+from geoacs.simulation.summary.figures import summarise
+from geoacs.simulation.summary.tally import Tally
 from geoacs.survey import Design
 
 STEPS = 1000  # of the progress bar

@@ -11,7 +11,8 @@ from geoacs.planning.studies.arms import Arm
 from geoacs.planning.studies.description import BUDGET, TARGET, Settings
 from geoacs.planning.studies.ranking import Ranking
 from geoacs.planning.studies.results import ArmResult, product
-from geoacs.simulation.figures.verdict import LOSES, PAYS, TIE, WORTHWHILE, NoisyValue, exceeds
+from geoacs.simulation.simulate import OWN_MAP
+from geoacs.simulation.summary.verdict import LOSES, PAYS, TIE, WORTHWHILE, NoisyValue, exceeds
 from geoacs.wording import listing, number, percent
 
 _OPENINGS = {
@@ -156,7 +157,7 @@ def _overrun(best: ArmResult, settings: Settings) -> Iterator[str]:
 def _most_cost(arm: Arm, settings: Settings) -> float:
     """What a survey costs if it fills its cap with the dearest units. Infinite with no cap."""
     costs = settings.costs
-    cap = arm.design.rule.cap
+    cap = arm.design.rule.tags.max_units
     if not cap or costs.psu:
         return math.inf
     later = max(costs.added, costs.edge)
@@ -190,7 +191,7 @@ def _beside_rival(ranking: Ranking) -> Iterator[str]:
 def _warnings_on_best(best: ArmResult, ranking: Ranking, settings: Settings) -> Iterator[str]:
     arm = best.arm
     initial = arm.design.initial
-    reason = initial.why_no_variance(arm.frame)
+    reason = initial.formulas(arm.frame).why_no_variance()
     if reason:
         yield f"This design gives no standard error and no interval: {reason}."
     elif not _covers(best, settings):
@@ -199,15 +200,26 @@ def _warnings_on_best(best: ArmResult, ranking: Ranking, settings: Settings) -> 
         yield f"{percent(best.nothing_found).capitalize()} of surveys will find nothing at all."
     if ranking.goal == BUDGET and best.cv().value > 0.5:
         yield "With a CV above 50%, a survey says little about the total. It needs a larger budget."
-    if 1 < arm.options.get("m", 0) < 5 and not initial.takes_a_cap:
+    if 1 < arm.options.get("m", 0) < 5 and not initial.tags.exchangeable:
         yield (
-            f"It has only {arm.options['m']} {initial.zone_word}s. Its precision rests "
+            f"It has only {arm.options['m']} {initial.wording.zone}s. Its precision rests "
             "on how they happen to meet this population, and its standard error will be rough."
         )
-    if initial.ranks:
+    if initial.tags.guided:
+        yield _on_the_guide(arm)
+    if initial.tags.ranks:
         perfect = " and is taken to be perfect" if arm.frame.aux is None else ""
         yield f"The ranking is not in the cost{perfect}."
     yield from _better_estimator(best, ranking.choice.conventional or best)
+
+
+def _on_the_guide(arm: Arm) -> str:
+    if arm.guided_by_itself:
+        return OWN_MAP
+    return (
+        "It leans on the map (--aux), and does this well only if the real population follows the "
+        "map as closely as this one. geoacs advise --aux says what a wrong map would cost."
+    )
 
 
 def _covers(result: ArmResult, settings: Settings) -> bool:

@@ -8,13 +8,22 @@ from scipy import sparse
 from geoacs._arrays import Bools, Floats, Ints
 from geoacs.estimators import EstimatorName, ratio
 from geoacs.initial import Draws, Moments
-from geoacs.simulation.batches.setting import Setting
+from geoacs.simulation.batches.setting import X_ROW, Y_ROW, Setting
 
 
 class Effort(NamedTuple):
-    """Each final sample's distinct units by role, its PSUs, and its presence checks.
+    """What each sample of a batch took, and what it counted.
 
-    `floor` and `found` are those of `Interval.bounds`.
+    Attributes
+    ----------
+    initial, added, edge : array
+        Its distinct units in each role.
+    psus, checks : array
+        The PSUs that it entered, and the presence checks that `ht` needs.
+    floor : array
+        What it counted over N, or -inf if any value is negative.
+    found : array
+        Whether any value is not 0.
     """
 
     initial: Ints
@@ -27,69 +36,87 @@ class Effort(NamedTuple):
 
     @property
     def size(self) -> Floats:
+        """The final sample's size."""
         return self.initial + self.added + self.edge  # type: ignore[no-any-return]
 
 
-class Variable(NamedTuple):
-    """What is estimated: y, x, or the residual y - slope × x with a slope for each sample."""
+class Estimand(NamedTuple):
+    """What is estimated: y, x, or the residual y - slope × x of a ratio estimator.
 
-    row: int = 0
+    Attributes
+    ----------
+    row : int
+        Its row in a table laid out as `Setting.values`.
+    slope : array or None
+        For a residual, one for each sample.
+    """
+
+    row: int = Y_ROW
     slope: Floats | None = None
 
     def of(self, table: Floats, columns: Any, samples: Any) -> Floats:
         """Its value in these columns of a table of y and x, which belong to these samples."""
         values: Floats = table[self.row].take(columns)
         if self.slope is not None:
-            values -= self.slope[samples] * table[1].take(columns)
+            values -= self.slope[samples] * table[X_ROW].take(columns)
         return values
 
 
-Y, X = Variable(0), Variable(1)
+Y = Estimand(Y_ROW)
+X = Estimand(X_ROW)
 
 
 class Batch(ABC):
+    """The final samples that grow from some `draws` in a `setting`, with their estimates."""
+
     def __init__(self, setting: Setting, draws: Draws) -> None:
-        self.setting, self.draws = setting, draws
+        self.setting = setting
+        self.draws = draws
         self._known: dict[tuple[str, str, int], Moments] = {}
 
     @abstractmethod
-    def effort(self) -> Effort: ...
+    def effort(self) -> Effort:
+        """What each sample took."""
 
     @abstractmethod
     def final(self) -> sparse.csr_array:
         """A row for each sample, which marks its units."""
 
     @abstractmethod
-    def linear(self, base: str, form: str, variable: Variable) -> Moments:
-        """An estimator that is no ratio."""
+    def linear(self, base: str, form: str, estimand: Estimand) -> Moments:
+        """An estimator that is no ratio, by the `base` and `form` of its name."""
 
     @abstractmethod
-    def linear_contributions(self, base: str, variable: Variable) -> Floats:
+    def linear_contributions(self, base: str, estimand: Estimand) -> Floats:
         """Each slot's part in it, as in `Linear.contributions`."""
 
     def moments(self, name: str) -> Moments:
+        """An estimator's results, by its full name, ratios included."""
         base, form, is_ratio = EstimatorName.parse(name)
-        of_y = self.once(base, form, Y)
+        of_y = self.cached_linear(base, form, Y)
         if not is_ratio:
             return of_y
-        of_x = self.once(base, form, X)
-        residuals = self.linear(base, form, Variable(slope=ratio.slope(of_y, of_x)))
+        of_x = self.cached_linear(base, form, X)
+        residuals = self.linear(base, form, Estimand(slope=ratio.slope(of_y, of_x)))
         return residuals._replace(mean=ratio.scaled(of_y, of_x, self.setting.aux_mean))
 
     def contributions(self, name: str) -> Floats:
         """As `Evaluation.contributions`."""
         base, _, is_ratio = EstimatorName.parse(name)
-        slope = ratio.slope(self.once(base, "", Y), self.once(base, "", X)) if is_ratio else None
-        return self.linear_contributions(base, Variable(slope=slope))
+        if not is_ratio:
+            return self.linear_contributions(base, Y)
+        slope = ratio.slope(self.cached_linear(base, "", Y), self.cached_linear(base, "", X))
+        return self.linear_contributions(base, Estimand(slope=slope))
 
     def gain(self, base: str) -> Floats:
         """As `Evaluation.gain`."""
-        return ratio.gain(self.once(base, "", X), self.setting.aux_mean)
+        return ratio.gain(self.cached_linear(base, "", X), self.setting.aux_mean)
 
-    def once(self, base: str, form: str, variable: Variable) -> Moments:
+    def cached_linear(self, base: str, form: str, estimand: Estimand) -> Moments:
         """`linear`, remembered for y and x."""
-        if variable.slope is not None:
-            return self.linear(base, form, variable)
-        if (key := (base, form, variable.row)) not in self._known:
-            self._known[key] = self.linear(base, form, variable)
+        if estimand.slope is not None:
+            return self.linear(base, form, estimand)
+        key = (base, form, estimand.row)
+        if key not in self._known:
+            self._known[key] = self.linear(base, form, estimand)
         return self._known[key]

@@ -5,6 +5,7 @@ It serves for whatever is not compiled, and it is what the compiled path is test
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,11 +16,11 @@ from geoacs.incidence import incidence, rows_of
 from geoacs.initial import Draw, Draws, Moments
 from geoacs.intervals import counted_floor
 from geoacs.rules.condition import Triggered
-from geoacs.simulation.batches.base import Batch, Effort, Variable
+from geoacs.simulation.batches.base import Batch, Effort, Estimand
 from geoacs.simulation.batches.setting import Setting
 
 
-class ByUnit(Mapping[int, float]):
+class ValuesByUnit(Mapping[int, float]):
     """An array as the mapping in which a rule looks values up."""
 
     def __init__(self, values: Floats, hits: Bools | None = None) -> None:
@@ -37,21 +38,23 @@ class ByUnit(Mapping[int, float]):
         return len(self._values)
 
 
-def rule_values(setting: Setting) -> ByUnit:
+def rule_values(setting: Setting) -> ValuesByUnit:
     """The population's values as its rule sees them."""
-    return ByUnit(setting.y, setting.hits if setting.triggers else None)
+    return ValuesByUnit(setting.y, setting.hits if setting.triggers else None)
 
 
 def sample_of(setting: Setting, draw: Draw) -> Sample:
-    frame, initial, rule, y, x = setting.frame, setting.initial, setting.rule, setting.y, setting.x
-    growth = rule.grow(frame, initial, draw, lambda _: rule_values(setting))
+    """The final sample that grows from one draw."""
+    growth = setting.rule.grow(setting.frame, setting.initial, draw, lambda _: rule_values(setting))
     units = np.array(sorted(growth.waves))
-    aux, present = None if x is None else x[units], ByUnit(setting.hits)
-    return Sample(frame, initial, rule, draw, growth, units, y[units], aux, present)
+    y = setting.y[units]
+    x = None if setting.x is None else setting.x[units]
+    present = ValuesByUnit(setting.hits)
+    return Sample(setting.frame, setting.initial, setting.rule, draw, growth, units, y, x, present)
 
 
 class Looped(Batch):
-    """`seed` drives the first sample's chain, and the following numbers the others'."""
+    """A batch of single surveys. `seed` drives the first one's chain, and seed + 1 the next."""
 
     def __init__(self, setting: Setting, draws: Draws, seed: int = 0) -> None:
         super().__init__(setting, draws)
@@ -59,10 +62,12 @@ class Looped(Batch):
 
     @cached_property
     def samples(self) -> list[Sample]:
+        """Each final sample."""
         return [sample_of(self.setting, self.draws.one(row)) for row in range(len(self.draws))]
 
     def effort(self) -> Effort:
-        return Effort(*map(np.array, zip(*map(_effort, self.samples), strict=True)))
+        each = [_effort(sample) for sample in self.samples]
+        return Effort(**{key: np.array([own[key] for own in each]) for key in Effort._fields})
 
     def final(self) -> sparse.csr_array:
         units = [sample.units for sample in self.samples]
@@ -70,48 +75,54 @@ class Looped(Batch):
         return incidence(rows, np.concatenate(units), (len(units), self.setting.frame.size))
 
     def moments(self, name: str) -> Moments:
-        return _stacked(each.moments(name) for each in self._estimators)
+        return _stacked(each.moments(name) for each in self._evaluations)
 
     def contributions(self, name: str) -> Floats:
-        return np.array([each.contributions(name) for each in self._estimators])
+        return np.array([each.contributions(name) for each in self._evaluations])
 
-    def linear(self, base: str, form: str, variable: Variable) -> Moments:
-        return _stacked(
-            ESTIMATORS[base].function(s).moments(values) for s, values in self._values(variable)
-        )
+    def linear(self, base: str, form: str, estimand: Estimand) -> Moments:
+        estimator = ESTIMATORS[base].function
+        return _stacked(estimator(sample).moments(y) for sample, y in self._values(estimand))
 
-    def linear_contributions(self, base: str, variable: Variable) -> Floats:
+    def linear_contributions(self, base: str, estimand: Estimand) -> Floats:
+        estimator = ESTIMATORS[base].function
         return np.array(
-            [
-                ESTIMATORS[base].function(s).contributions(values)
-                for s, values in self._values(variable)
-            ]
+            [estimator(sample).contributions(y) for sample, y in self._values(estimand)]
         )
 
-    def _values(self, variable: Variable) -> Iterator[tuple[Sample, Floats]]:
+    def _values(self, estimand: Estimand) -> Iterator[tuple[Sample, Floats]]:
         for row, sample in enumerate(self.samples):
-            yield sample, variable.of(self.setting.values, sample.units, row)
+            yield sample, estimand.of(self.setting.values, sample.units, row)
 
     @cached_property
-    def _estimators(self) -> list[Evaluation]:
-        catalogue, aux_mean = self.setting.catalogue, self.setting.aux_mean
+    def _evaluations(self) -> list[Evaluation]:
+        catalogue = self.setting.catalogue
+        aux_mean = self.setting.aux_mean
         numbered = enumerate(self.samples, self._seed)
         return [Evaluation(sample, catalogue, aux_mean, seed) for seed, sample in numbered]
 
 
-def _effort(sample: Sample) -> tuple[int, int, int, int, int, float, bool]:
-    frame, later = sample.frame, np.ones(len(sample.units), bool)
-    later[sample.initial_places] = False
-    edge = int((later & ~sample.hits).sum()) if sample.rule.tags.follows_networks else 0
-    psus = len(np.unique(frame.psu.of(sample.units))) if frame.psu else 0
-    floor = counted_floor(sample.y, frame.size)[0]
+def _effort(sample: Sample) -> dict[str, Any]:
+    """One sample's entry in each field of `Effort`."""
+    frame = sample.frame
+    is_later = np.ones(len(sample.units), bool)
+    is_later[sample.initial_places] = False
+    later = np.count_nonzero(is_later)
+    edge = np.count_nonzero(is_later & ~sample.hits) if sample.rule.tags.follows_networks else 0
     checks = 0
     if sample.rule.tags.checks_presence:
         around = sample.rule.neighbourhood(frame).around(sample.units[sample.nonzero].tolist())
         checks = len(around - sample.growth.waves.keys())
-    roles = int((~later).sum()), int(later.sum()) - edge, edge
-    return *roles, psus, checks, floor, bool(sample.y.any())
+    return {
+        "initial": len(sample.units) - later,
+        "added": later - edge,
+        "edge": edge,
+        "psus": len(np.unique(frame.psu.of(sample.units))) if frame.psu else 0,
+        "checks": checks,
+        "floor": counted_floor(sample.y, frame.size).item(),
+        "found": sample.y.any(),
+    }
 
 
 def _stacked(each: Iterable[Moments]) -> Moments:
-    return Moments(*np.array(list(each))[..., 0].T)
+    return Moments(*(np.concatenate(column) for column in zip(*each, strict=True)))

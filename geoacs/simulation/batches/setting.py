@@ -19,12 +19,26 @@ from geoacs.survey.design import ratio_aux
 from geoacs.survey.records import VALUE
 from geoacs.survey.survey import known_values
 
+Y_ROW = 0
+X_ROW = 1
+_SAME_MAP = 0.9999  # a correlation that only a copy reaches
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """`values` has a row for y and, if there is an auxiliary variable, one for x.
+    """One design on one known population.
 
-    Tables that are indexed by unit end in a spare column, which an EMPTY slot picks.
+    Tables by unit are *padded*: they end in a spare column, which an EMPTY slot (-1) picks.
+
+    Attributes
+    ----------
+    frame, initial, rule
+    values : array
+        A padded table, with y in `Y_ROW` and any auxiliary variable of a ratio in `X_ROW`.
+    triggers : tuple of array
+        The other variables that the rule looks at.
+    is_measurement : bool
+        Whether y is a concentration or the like, and not a count.
     """
 
     frame: Frame
@@ -36,6 +50,7 @@ class Setting:
 
     @classmethod
     def of(cls, population: Population, design: Design) -> "Setting":
+        """Check that the design suits the population, and read all its values."""
         frame = population.frame
         design.check(frame)
         design.check_variables(population)
@@ -62,22 +77,34 @@ class Setting:
 
     @property
     def y(self) -> Floats:
-        return np.asarray(self.values[0, :-1])
+        """The values, unpadded."""
+        return np.asarray(self.values[Y_ROW, :-1])
 
     @property
     def x(self) -> Floats | None:
-        return self.values[1, :-1] if len(self.values) > 1 else None
+        """The auxiliary variable, unpadded, if there is one."""
+        return self.values[X_ROW, :-1] if len(self.values) > X_ROW else None
 
     @cached_property
     def true_mean(self) -> float:
+        """The mean of y."""
         return float(self.y.mean())
 
     @cached_property
     def aux_mean(self) -> float:
+        """The mean of x, or NaN."""
         return math.nan if self.x is None else float(self.x.mean())
+
+    @property
+    def guided_by_itself(self) -> bool:
+        """Whether the initial sample leans on a map that is y, or y in other units."""
+        if not self.initial.tags.guided or self.y.var() == 0:
+            return False
+        return bool(np.corrcoef(self.y, np.asarray(self.frame.aux))[0, 1] > _SAME_MAP)
 
     @cached_property
     def catalogue(self) -> Catalogue:
+        """The estimators that apply."""
         return Catalogue(
             self.initial, self.rule, aux=self.x is not None, measurement=self.is_measurement
         )
@@ -92,6 +119,7 @@ class Setting:
 
     @cached_property
     def nonzero(self) -> Bools:
+        """The units where y or x is not 0."""
         return np.asarray(self.values.any(axis=0))
 
     @cached_property
@@ -100,6 +128,7 @@ class Setting:
         return self.initial.draws(self.frame, np.random.default_rng(0), 1).one(0)
 
     def draw(self, rng: Generator, batch: int) -> Draws:
+        """All that chance decides, for a batch of so many samples."""
         draws = self.initial.draws(self.frame, rng, batch)
         return self.outcomes.batch(draws, self.hits, rng)
 

@@ -1,1 +1,1 @@
-"""From many samples to the figures that a planner reads."""
+"""FORWARD."""

@@ -1,4 +1,8 @@
-"""The cluster rule under a cap: all samples follow their first patch, then their second."""
+"""The cluster rule under a cap: patches are followed in turn until a wave does not fit.
+
+`hh` gives an initial unit in a finished patch the mean of its *piece*: the part of its network that
+lies in its own zone of the initial design. `geoacs.estimators.capped` has the formulas.
+"""
 
 import itertools
 from functools import cached_property
@@ -10,36 +14,46 @@ from geoacs._arrays import Bools, Floats, Ints
 from geoacs.estimators import capped
 from geoacs.incidence import incidence, rows_of, sums
 from geoacs.initial import Draws, Moments
-from geoacs.simulation.batches.base import Batch, Effort, Variable
-from geoacs.simulation.batches.compiled.cluster import partition
-from geoacs.simulation.batches.compiled.growth import diagonal, grouped, links_from
-from geoacs.simulation.batches.compiled.model import CompiledBatch, Model, Seeds
-from geoacs.simulation.batches.compiled.waves import reached
-from geoacs.simulation.batches.setting import Setting, padded
+from geoacs.simulation.batches.base import Batch, Estimand
+from geoacs.simulation.batches.compiled.model import CompiledBatch, InitialUnits, Model
+from geoacs.simulation.batches.compiled.networks import (
+    Partition,
+    diagonal,
+    links_from,
+    reached,
+    union_by_label,
+)
+from geoacs.simulation.batches.setting import X_ROW, Y_ROW, Setting, padded
 
 _MOST_LISTED = 100_000  # hits, in all the searches of abandoned patches together
 
 
-class Capped(Model):
+class CappedModel(Model):
     """The cluster rule under a cap, compiled. A *place* numbers the units that growth can reach.
 
     Attributes
     ----------
     source : array
-        For each hit, the number of its network. Each hit of an abandoned patch has its own.
+        As in `Partition`. Each hit of an abandoned patch has its own.
     unlisted : array
         Marks those hits, if they are too many to list in `calls`. Each batch searches from them.
     reachable, place_of : array
         The unit at each place, and the place of each unit. Other units share one last place.
     calls, links : sparse matrix
-        The places that each source calls for, and those next to each hit's place.
+        Source × place, of all that each calls for; and place × place, of each hit's neighbours.
+    piece, in_larger_piece : array
+        By unit: its piece, and whether that has other units too.
+    sizes, means, covariances : array
+        By piece, with y and x laid out as in `Setting.values`. Covariances divide by the size.
+    finished_values : array
+        By unit: its value in `hh` if its patch is finished.
     """
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        frame, design, every = setting.frame, setting.initial, np.arange(setting.frame.size)
+        frame = setting.frame
         links = links_from(setting, setting.hits)
-        network, abandoned, self.source = partition(setting, links)
+        network, abandoned, self.source = Partition.of(setting, links)
         calls = links + diagonal(setting.hits)
         self.reachable = np.flatnonzero(np.bincount(calls.indices, minlength=frame.size))
         self.place_of = np.full(frame.size + 1, len(self.reachable))
@@ -48,31 +62,28 @@ class Capped(Model):
         if abandoned.any() and abandoned.sum() * setting.rule.tags.largest_network < _MOST_LISTED:
             calls = calls + reached(setting, links, padded(abandoned))
             self.unlisted = np.zeros_like(abandoned)
-        self.calls = grouped(self.source, calls)[:, self.reachable]
+        self.calls = union_by_label(self.source, calls)[:, self.reachable]
         self.links = links[self.reachable][:, self.reachable]
 
-        self.piece = piece = capped.label_pieces(design, frame, every, network)
-        self.sizes, values = np.bincount(piece), setting.values[:, :-1]
-        totals = np.array([np.bincount(piece, row) for row in values])
-        self.means, self.z = (
-            totals / self.sizes,
-            totals[:, piece] * design.formulas(frame).shares(every, piece),
-        )
-        gaps = values - self.means[:, piece]
-        self.covariances = (
-            np.array([[np.bincount(piece, a * b) for a in gaps] for b in gaps]) / self.sizes
-        )
-        self.shares_value = padded(self.sizes[piece] > 1)
+        units = np.arange(frame.size)
+        values = setting.values[:, :-1]
+        self.piece = capped.label_pieces(setting.initial, frame, units, network)
+        self.sizes = np.bincount(self.piece)
+        self.in_larger_piece = padded(self.sizes[self.piece] > 1)
+        totals = np.array([np.bincount(self.piece, row) for row in values])
+        self.means = totals / self.sizes
+        self.finished_values = totals[:, self.piece] * setting.formulas.shares(units, self.piece)
+        gaps = values - self.means[:, self.piece]
+        self.covariances = np.empty((len(values), len(values), len(self.sizes)))
+        for a, b in np.ndindex(len(values), len(values)):
+            self.covariances[a, b] = np.bincount(self.piece, gaps[a] * gaps[b]) / self.sizes
 
     def batch(self, draws: Draws) -> Batch:
-        return _Batch(self, draws)
+        return _CappedBatch(self, draws)
 
     def work(self, slots: int) -> float:
-        return (
-            slots
-            + min(self.setting.rule.tags.max_units or 0, len(self.reachable))
-            + len(self.reachable) / 8
-        )
+        places = len(self.reachable)
+        return slots + min(self.setting.rule.tags.max_units or 0, places) + places / 8
 
 
 class _Growth:
@@ -88,7 +99,7 @@ class _Growth:
         For each sample, the slot of `order` whose patch did not fit, or one beyond them all.
     """
 
-    def __init__(self, model: Capped, order: Ints, initial_sizes: Ints) -> None:
+    def __init__(self, model: CappedModel, order: Ints, initial_sizes: Ints) -> None:
         count = len(order)
         self._model = model
         self._width = len(model.reachable) + 1
@@ -109,17 +120,15 @@ class _Growth:
 
     def _follow_patches(self, order: Ints) -> None:
         model = self._model
-        hits = Seeds(order, model.setting.hits)
-        keys = hits.sample * model.calls.shape[0] + model.source[hits.unit]
-        first_hits = np.sort(np.unique(keys, return_index=True)[1])
-        patches = np.bincount(hits.sample[first_hits], minlength=len(order))
+        hits = InitialUnits.among(order, model.setting.hits).first_of_each(model.source)
+        patches = np.bincount(hits.sample, minlength=len(order))
         first_patch = patches.cumsum() - patches
         going = np.arange(len(order))
         for turn in itertools.count():
             going = going[patches[going] > turn]
             if not len(going):
                 break
-            hit = first_hits[first_patch[going] + turn]
+            hit = first_patch[going] + turn
             start = hits.unit[hit]
             unlisted = model.unlisted[start]
             fits = np.empty(len(going), bool)
@@ -200,69 +209,80 @@ def _distinct(values: Ints) -> Ints:
     return np.asarray(values[np.diff(values, prepend=-1) > 0])
 
 
-class _Batch(CompiledBatch):
-    model: Capped
+class _CappedBatch(CompiledBatch):
+    model: CappedModel
 
-    def __init__(self, model: Capped, draws: Draws) -> None:
+    def __init__(self, model: CappedModel, draws: Draws) -> None:
         super().__init__(model, draws)
-        growth = _Growth(model, np.asarray(draws.order), self.distinct.sum(axis=1))
-        self._done = growth.finished
-        self._cut = growth.cut_slot
-        self._sample, self._unit = growth.added()
+        self._growth = _Growth(model, np.asarray(draws.order), self.initial_sizes)
+        self._added_sample, self._added_unit = self._growth.added()
 
-    def effort(self) -> Effort:
-        setting, psu = self.setting, self.model.psu
-        later, added = (
-            sums(self._sample, w, self.count)
-            for w in (np.ones(len(self._unit)), setting.hits[self._unit])
-        )
-        own = Seeds(self.draws.slots, setting.nonzero)
-        counts = self.counts(own.sample, setting.y[own.unit] * self.distinct.ravel()[own.slot])
-        counts = counts + self.counts(self._sample, setting.y[self._unit])
-        return self.effort_from(
-            added, later - added, counts, None if psu is None else self.final() @ psu
-        )
+    def growth_sizes(self) -> tuple[Floats, Floats]:
+        later = np.bincount(self._added_sample, minlength=self.count)
+        hits = sums(self._added_sample, self.setting.hits[self._added_unit], self.count)
+        return hits, later - hits
+
+    def sum_over_final(self, summand: str) -> Floats:
+        values = self.model.summands[summand]
+        initial = InitialUnits.among(self.draws.slots, self.setting.nonzero)
+        initial = initial.select(self.distinct.ravel()[initial.slot])
+        of_initial = sums(initial.sample, values[initial.unit], self.count)
+        return of_initial + sums(self._added_sample, values[self._added_unit], self.count)
 
     def final(self) -> sparse.csr_array:
-        order, shape = np.argsort(self._sample, kind="stable"), self.initial_units.shape
-        return self.initial_units + incidence(self._sample[order], self._unit[order], shape)
+        order = np.argsort(self._added_sample, kind="stable")
+        shape = self.initial_sets.shape
+        return self.initial_sets + incidence(
+            self._added_sample[order], self._added_unit[order], shape
+        )
 
-    def by_slot(self, base: str, variable: Variable) -> Floats:
-        values = super().by_slot("initial", variable)
+    def by_slot(self, base: str, estimand: Estimand) -> Floats:
+        values = super().by_slot("initial", estimand)
         if base == "hh":
-            slot, sample, unit = self._finished(self.draws.slots)
-            np.put(values, slot, variable.of(self.model.z, unit, sample))
+            slot, sample, unit = self._finished
+            np.put(values, slot, estimand.of(self.model.finished_values, unit, sample))
         return values
 
-    def linear(self, base: str, form: str, variable: Variable) -> Moments:
+    def linear(self, base: str, form: str, estimand: Estimand) -> Moments:
         if base != "hh":
-            return super().linear(base, form, variable)
-        model, setting, (sample, unit, draws) = self.model, self.setting, self._met
-        piece, table = model.piece[unit], model.covariances
-        variance = table[variable.row, variable.row, piece]
-        if variable.slope is not None:
-            slope = variable.slope[sample]
-            variance = (
-                variance + slope * (slope * table[1, 1, piece] - 2 * table[0, 1, piece])
-            ).clip(0)
-        mean, z = variable.of(model.means, piece, sample), self.by_slot(base, variable)
-        pieces = capped.Pieces(sample, unit, model.sizes[piece], draws, mean, variance)
+            return super().linear(base, form, estimand)
+        setting = self.setting
+        z = self.by_slot(base, estimand)
+        pieces = self._pieces(estimand)
         if not form:
             return capped.conditioned(setting.initial, setting.frame, self.draws.slots, z, pieces)
-        slot, sample, _ = self._finished(np.asarray(self.draws.order))
-        later = np.bincount(sample[slot > self._cut[sample]], minlength=self.count)
-        return capped.over_orders(setting.frame.size, z, pieces, later)
+        slot, sample, _ = self._in_finished_pieces(np.asarray(self.draws.order))
+        after_cut = np.bincount(sample[slot > self._growth.cut_slot[sample]], minlength=self.count)
+        return capped.over_orders(setting.frame.size, z, pieces, after_cut)
 
-    def _finished(self, slots: Ints) -> tuple[Ints, Ints, Ints]:
-        """The slot, sample and unit of each draw in a finished piece of more than one unit."""
-        seeds = Seeds(slots, self.model.shares_value)
-        done = self._done[seeds.sample, self.model.source[seeds.unit]]
-        return seeds.slot[done], seeds.sample[done], seeds.unit[done]
+    def _in_finished_pieces(self, slots: Ints) -> InitialUnits:
+        """The initial units that lie in a finished piece of more than one unit."""
+        initial = InitialUnits.among(slots, self.model.in_larger_piece)
+        return initial.select(
+            self._growth.finished[initial.sample, self.model.source[initial.unit]]
+        )
 
     @cached_property
-    def _met(self) -> tuple[Ints, Ints, Ints]:
-        """The sample, a unit and the number of draws of each such piece."""
-        _, sample, unit = self._finished(self.draws.slots)
-        keys = sample * len(self.model.sizes) + self.model.piece[unit]
+    def _finished(self) -> InitialUnits:
+        return self._in_finished_pieces(self.draws.slots)
+
+    @cached_property
+    def _pieces_met(self) -> tuple[InitialUnits, Ints]:
+        """One initial unit of each such piece, and how many it has."""
+        finished = self._finished
+        keys = finished.sample * len(self.model.sizes) + self.model.piece[finished.unit]
         _, first, draws = np.unique(keys, return_index=True, return_counts=True)
-        return sample[first], unit[first], draws
+        return finished.select(first), draws
+
+    def _pieces(self, estimand: Estimand) -> capped.Pieces:
+        model = self.model
+        (_, sample, unit), draws = self._pieces_met
+        piece = model.piece[unit]
+        variance = model.covariances[estimand.row, estimand.row, piece]
+        if estimand.slope is not None:  # Var[y - b x] = Var[y] + b (b Var[x] - 2 Cov[y, x])
+            slope = estimand.slope[sample]
+            of_x = model.covariances[X_ROW, X_ROW, piece]
+            covariance = model.covariances[Y_ROW, X_ROW, piece]
+            variance = (variance + slope * (slope * of_x - 2 * covariance)).clip(0)
+        mean = estimand.of(model.means, piece, sample)
+        return capped.Pieces(sample, unit, model.sizes[piece], draws, mean, variance)

@@ -1,95 +1,130 @@
-"""The cluster rule with a fixed condition and whole networks; and no growth, which has no hits."""
+"""The cluster rule with a fixed condition: to the end of each network, or with a stopping rule."""
 
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from geoacs._arrays import Bools, Ints
-from geoacs.estimators.sample import label_networks
+from geoacs.incidence import entries, only
 from geoacs.initial import Draws, Moments
-from geoacs.simulation.batches.base import Batch, Variable
-from geoacs.simulation.batches.compiled.growth import (
-    Growing,
-    GrowingBatch,
+from geoacs.simulation.batches.base import Batch, Estimand
+from geoacs.simulation.batches.compiled.growth import FixedGrowthBatch, FixedGrowthModel
+from geoacs.simulation.batches.compiled.horvitz_thompson import FixedSets, ObservedNetworks, SetsMet
+from geoacs.simulation.batches.compiled.networks import (
+    Partition,
     diagonal,
-    grouped,
     links_from,
+    reached,
+    shared_values,
+    union_by_label,
 )
-from geoacs.simulation.batches.compiled.horvitz_thompson import FixedSets, Met
-from geoacs.simulation.batches.compiled.rao_blackwell import Conditional, Networks
-from geoacs.simulation.batches.compiled.waves import reached
+from geoacs.simulation.batches.compiled.rao_blackwell import ConditionalMeans, NetworkTable
 from geoacs.simulation.batches.setting import Setting, padded
 
 
-def partition(setting: Setting, links: sparse.csr_array) -> tuple[Ints, Bools, Ints]:
-    """Each unit's network; the hits of abandoned patches; and networks of hits, from 0."""
-    hits, most = setting.hits[:-1], setting.rule.tags.largest_network
-    network = label_networks(links, hits)
-    if (large := np.bincount(network)[network] > most).any():
-        network = label_networks(links, hits & ~large)
-    source = np.full(setting.frame.size, -1)
-    source[hits] = np.unique(network[hits], return_inverse=True)[1]
-    return network, large, source
+class ClusterModel(FixedGrowthModel):
+    """Any unit of a network calls for that network and its edge units (Thompson 1990).
 
-
-class WholeNetworks(Growing):
-    """Any unit of a network calls for that network and its edge units."""
+    A design with no growth is the case that has no hits.
+    """
 
     def __init__(self, setting: Setting) -> None:
-        frame, hits = setting.frame, setting.hits[:-1]
-        links = links_from(setting, hits)
-        network, large, source = partition(setting, links)
+        links = links_from(setting, setting.hits)
+        network, abandoned, source = Partition.of(setting, links)
         calls = links + diagonal(setting.hits)
-        if large.any():
-            calls = calls + reached(setting, links, padded(large))
-        super().__init__(setting, source, grouped(source, calls))
+        if abandoned.any():
+            calls = calls + reached(setting, links, padded(abandoned))
+        super().__init__(setting, source, union_by_label(source, calls))
         self._network = network
         self._totals = np.array([np.bincount(network, row) for row in setting.values[:, :-1]])
-        shares = setting.formulas.shares(np.arange(frame.size), network)
+        shares = setting.formulas.shares(np.arange(setting.frame.size), network)
         self.ordinary["hh"] = padded(self._totals[:, network] * shares)
 
     def batch(self, draws: Draws) -> Batch:
-        return _Batch(self, draws)
+        return _ClusterBatch(self, draws)
 
     def ht_variance(self) -> float:
         return self.networks.variance()
 
     @cached_property
     def networks(self) -> FixedSets:
-        """Those that hold anything, lone units included."""
-        counted = np.bincount(self._network, self.setting.nonzero[:-1]) > 0
-        sets = grouped(
-            (counted.cumsum() - 1)[self._network], diagonal(padded(counted[self._network]))
-        )
-        return FixedSets(self, sets, self._totals[:, counted], overlapping=False)
+        """The sets of `ht`: the networks that hold anything, lone units included."""
+        holds_any = np.bincount(self._network, self.setting.nonzero[:-1]) > 0
+        number_among_those = holds_any.cumsum() - 1
+        members = diagonal(padded(holds_any[self._network]))
+        sets = union_by_label(number_among_those[self._network], members)
+        return FixedSets(self, sets, self._totals[:, holds_any], overlapping=False)
 
     @cached_property
-    def groups(self) -> Networks:
-        return Networks(self)
+    def network_table(self) -> NetworkTable:
+        """What the forms `edge` and `rb` need."""
+        return NetworkTable(self)
 
 
-class _Batch(GrowingBatch):
-    model: WholeNetworks
+class _ClusterBatch(FixedGrowthBatch):
+    model: ClusterModel
 
     @cached_property
-    def met(self) -> Met:
-        return self.model.networks.met(self.seeds, self.count)
+    def sets_met(self) -> SetsMet:
+        return self.model.networks.met_by(self.notable, self.count)
 
-    def linear(self, base: str, form: str, variable: Variable) -> Moments:
+    def linear(self, base: str, form: str, estimand: Estimand) -> Moments:
         if not form:
-            return super().linear(base, form, variable)
-        if (form == "edge" or base == "ht") and not self.model.groups.edges.nnz:
-            return self.once(base, "", variable)  # edge units that hold nothing change nothing
-        given = self._given_edges if form == "edge" else self._given_final
+            return super().linear(base, form, estimand)
+        moves_edges_alone = form == "edge" or base == "ht"
+        if moves_edges_alone and not self.model.network_table.edges.nnz:
+            return self.cached_linear(base, "", estimand)  # they hold nothing, so change nothing
+        means = self._given_edges if form == "edge" else self._given_final
         if base == "ht":
-            return given.horvitz_thompson(variable)
-        return given.hansen_hurwitz(base, variable)
+            return means.horvitz_thompson(estimand)
+        return means.hansen_hurwitz(base, estimand)
 
     @cached_property
-    def _given_edges(self) -> Conditional:
-        return Conditional(self, self.model.groups, edge_only=True)
+    def _given_edges(self) -> ConditionalMeans:
+        return ConditionalMeans(self, self.model.network_table, edge_only=True)
 
     @cached_property
-    def _given_final(self) -> Conditional:
-        return Conditional(self, self.model.groups, edge_only=False)
+    def _given_final(self) -> ConditionalMeans:
+        return ConditionalMeans(self, self.model.network_table, edge_only=False)
+
+
+class StoppedModel(FixedGrowthModel):
+    """Under a step limit or the variance stop each hit grows on its own, and is its own source.
+
+    Attributes
+    ----------
+    own_network : sparse matrix
+        Unit × unit: the part of its network that each unit reaches.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        self._links = links_from(setting, setting.hits)
+        calls = reached(setting, self._links, setting.hits)
+        super().__init__(setting, np.arange(setting.frame.size), calls)
+        self.own_network = only(calls, setting.hits) + diagonal(padded(~setting.hits[:-1]))
+        owner, member = entries(self.own_network)
+        own_shares = setting.formulas.shares(member, owner)[owner == member]
+        totals = (self.own_network @ setting.values[:, :-1].T).T
+        self.ordinary["hh"] = padded(totals * own_shares)
+        self.ordinary["shared"] = shared_values(setting, self._links)
+
+    def batch(self, draws: Draws) -> Batch:
+        return _StoppedBatch(self, draws)
+
+    @cached_property
+    def joined(self) -> sparse.csr_array:
+        """The pairs of hits whose own networks overlap or touch, once each."""
+        own = diagonal(self.setting.hits) @ self.own_network
+        touched = only(own @ self._links, self.setting.hits) + own
+        return sparse.triu(touched @ own.T, k=1, format="csr")
+
+
+class _StoppedBatch(FixedGrowthBatch):
+    model: StoppedModel
+
+    @cached_property
+    def sets_met(self) -> SetsMet:
+        """The connected stretches of network that each sample observed."""
+        nodes = only(self.initial_sets, self.setting.hits | self.setting.nonzero)
+        observed = ObservedNetworks(self, nodes, self.sources, self.model.joined)
+        return observed.met_by(self.notable, self.model.own_network)

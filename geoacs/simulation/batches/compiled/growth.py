@@ -8,125 +8,138 @@ from scipy import sparse
 
 from geoacs._arrays import Bools, Floats, Ints
 from geoacs.estimators.inclusion import kinds_of
-from geoacs.incidence import entries, incidence, look_up, sums
+from geoacs.incidence import incidence, look_up, sums
 from geoacs.initial import Draws
-from geoacs.simulation.batches.base import Effort
-from geoacs.simulation.batches.compiled.horvitz_thompson import NetworkBatch
-from geoacs.simulation.batches.compiled.model import Model, Seeds, refuse_above, unit_counts
-from geoacs.simulation.batches.setting import Setting, padded
+from geoacs.simulation.batches.compiled.horvitz_thompson import HorvitzThompsonBatch
+from geoacs.simulation.batches.compiled.model import InitialUnits, Model
+from geoacs.simulation.batches.setting import Setting
 
 
-def links_from(setting: Setting, sources: Bools) -> sparse.csr_array:
-    """The rule's links from these units, as a square matrix."""
-    units, size = np.flatnonzero(sources), setting.frame.size
-    if not len(units):
-        return sparse.csr_array((size, size), dtype=bool)
-    pairs = setting.rule.neighbourhood(setting.frame).pairs
-    some = units[:: len(units) // 100 + 1]
-    refuse_above(len(pairs(some)[0]) / len(some) * len(units))
-    places, neighbours = pairs(units)
-    return incidence(units[places], neighbours, (size, size))
+class FixedGrowthModel(Model):
+    """A rule under which a final sample is the initial one, and all that its hits call for.
 
+    Hits that call for the same units are one *source*, such as a network. Units that the same
+    sources call for are always sampled together, and are one *bundle*. A large network is then one
+    entry of a batch, and not one for each of its units.
 
-def diagonal(marked: Bools) -> sparse.csr_array:
-    """The identity, for the marked units of a padded table."""
-    units = np.flatnonzero(marked)
-    return incidence(units, units, (len(marked) - 1, len(marked) - 1))
-
-
-class Growing(Model):
-    """Hit u calls for row ``source[u]`` of `calls`, which includes u itself.
-
-    Units that the same sources call for are always sampled together, and form one *piece*.
-    A large network is then one entry of a batch, and not one for each of its units.
+    Attributes
+    ----------
+    source, bundle : array
+        By unit; -1 where it has none.
+    calls, bundles_called : sparse matrix
+        Source × unit and source × bundle. A hit calls for itself too.
+    bundle_sums : dict
+        For each bundle: its "units", its "edge" units, and the sum of each of the `summands`.
+    is_edge : array
+        By unit: whether it counts as an edge unit, if growth comes to it.
+    notable : array
+        By unit: whether it holds anything or can be called for. Others change no estimate.
     """
 
     def __init__(self, setting: Setting, source: Ints, calls: sparse.csr_array) -> None:
         super().__init__(setting)
-        self.source, self.calls = source, calls
+        self.source = source
+        self.calls = calls
         callers = sparse.csr_array(calls.T)
-        covered = np.flatnonzero(np.diff(callers.indptr))
-        kind, first = kinds_of(callers[covered])
-        self.piece = padded(np.full(setting.frame.size, -1), -1)
-        self.piece[covered] = kind
-        self.pieces = sparse.csr_array(callers[covered[first]].T)
+        called = np.flatnonzero(np.diff(callers.indptr))
+        bundle, first_unit = kinds_of(callers[called])
+        self.bundle = np.full(setting.frame.size + 1, -1)
+        self.bundle[called] = bundle
+        self.bundles_called = sparse.csr_array(callers[called[first_unit]].T)
         self.is_edge = ~setting.hits & setting.rule.tags.follows_networks
-        terms = np.ones(len(kind)), self.is_edge[covered], *unit_counts(self, setting.y[covered])
-        self.piece_sums = np.column_stack([sums(kind, term, len(first)) for term in terms])
-        self.notable = setting.nonzero | (self.piece >= 0)
+        tables = {"units": np.ones(setting.frame.size), "edge": self.is_edge, **self.summands}
+        self.bundle_sums = {
+            name: sums(bundle, table[called], len(first_unit)) for name, table in tables.items()
+        }
+        self.notable = setting.nonzero | (self.bundle >= 0)
         self.psus_called = None if self.psu is None else calls @ self.psu
 
     def work(self, slots: int) -> float:
-        return slots * (1 + self._reach / self.setting.frame.size)
+        return slots * (1 + self._bundles_called_by_all / self.setting.frame.size)
 
     def signature(self, slots: Ints) -> Ints:
         if self.setting.initial.tags.repeats:
             return super().signature(slots)
-        # By pieces, which spares listing the units of large networks.
-        batch = cast(GrowingBatch, self.of_slots(slots))
-        twice = self.marks[batch.seeds.unit] * batch.covered
-        found = self.marks.take(slots).sum(axis=1) + batch.pieces @ self._piece_marks
-        np.subtract.at(found, batch.seeds.sample, twice)
-        return np.asarray(found)
+        # By bundles, which spares listing the units of large networks.
+        batch = cast(FixedGrowthBatch, self.of_slots(slots))
+        hashes = self.unit_hashes.take(slots).sum(axis=1) + batch.bundles @ self._bundle_hashes
+        twice = batch.notable.select(batch.covered)
+        np.subtract.at(hashes, twice.sample, self.unit_hashes[twice.unit])
+        return np.asarray(hashes)
 
     @cached_property
-    def _piece_marks(self) -> Ints:
-        marks = np.zeros(self.pieces.shape[1] + 1, np.uint64)
-        np.add.at(marks, self.piece, self.marks)
-        return marks[:-1]
+    def _bundle_hashes(self) -> Ints:
+        hashes = np.zeros(self.bundles_called.shape[1] + 1, np.uint64)
+        np.add.at(hashes, self.bundle, self.unit_hashes)  # the last takes the units with none
+        return hashes[:-1]
 
     @cached_property
-    def _reach(self) -> float:
-        return float(np.diff(self.pieces.indptr)[self.source[self.setting.hits[:-1]]].sum())
+    def _bundles_called_by_all(self) -> float:
+        sources = self.source[self.setting.hits[:-1]]
+        return float(np.diff(self.bundles_called.indptr)[sources].sum())
 
 
-class GrowingBatch(NetworkBatch):
-    model: Growing
+class FixedGrowthBatch(HorvitzThompsonBatch):
+    """The samples of a `FixedGrowthModel`.
 
-    def __init__(self, model: Growing, draws: Draws) -> None:
+    Attributes
+    ----------
+    notable : InitialUnits
+        Those that can change an estimate.
+    is_hit : array
+        Which of those are hits.
+    sources : sparse matrix
+        Sample × source.
+    """
+
+    model: FixedGrowthModel
+
+    def __init__(self, model: FixedGrowthModel, draws: Draws) -> None:
         super().__init__(model, draws)
-        self.seeds = seeds = Seeds(draws.slots, model.notable)
-        self.is_hit = model.setting.hits[seeds.unit]
-        sources = model.source[seeds.unit[self.is_hit]]
-        shape = self.count, model.calls.shape[0]
-        self.sources = incidence(seeds.sample[self.is_hit], sources, shape)
+        self.notable = InitialUnits.among(draws.slots, model.notable)
+        self.is_hit = model.setting.hits[self.notable.unit]
+        sample = self.notable.sample[self.is_hit]
+        source = model.source[self.notable.unit[self.is_hit]]
+        self.sources = incidence(sample, source, (self.count, model.calls.shape[0]))
 
     @cached_property
-    def pieces(self) -> sparse.csr_array:
-        """The pieces that each sample's growth covers."""
-        return self.sources @ self.model.pieces
-
-    @cached_property
-    def grown(self) -> Floats:
-        """Over all that growth covers: its units, those that are edges, and `unit_counts`."""
-        return np.asarray((self.pieces @ self.model.piece_sums).T)
+    def bundles(self) -> sparse.csr_array:
+        """Sample × bundle: all that each sample's hits call for."""
+        return self.sources @ self.model.bundles_called
 
     @cached_property
     def covered(self) -> Bools:
-        """Whether growth would have come to each seed anyway."""
-        covered, piece = self.is_hit.copy(), self.model.piece[self.seeds.unit]
-        unsure = np.flatnonzero(~covered & (piece >= 0))
-        covered[unsure] = look_up(self.pieces, self.seeds.sample[unsure], piece[unsure])
+        """Whether growth would have come to each of the `notable` initial units anyway."""
+        covered = self.is_hit.copy()
+        bundle = self.model.bundle[self.notable.unit]
+        unsure = np.flatnonzero(~covered & (bundle >= 0))
+        covered[unsure] = look_up(self.bundles, self.notable.sample[unsure], bundle[unsure])
         return np.asarray(covered)
 
-    def effort(self) -> Effort:
-        model, sample, unit = self.model, self.seeds.sample, self.seeds.unit
-        distinct = self.distinct.ravel()[self.seeds.slot]
-        twice, apart = distinct & self.covered, distinct & ~self.covered
-        later = self.grown[0] - sums(sample, twice, self.count)
-        edge = self.grown[1] - sums(sample, twice & model.is_edge[unit], self.count)
-        counts = self.grown[2:] + self.counts(sample, self.setting.y[unit] * apart)
-        psus = None if model.psus_called is None else self.sources @ model.psus_called
-        return self.effort_from(later - edge, edge, counts, psus)
+    def sum_over_called(self, name: str) -> Floats:
+        """One of `bundle_sums` over all that each sample calls for, initial units included."""
+        return np.asarray(self.bundles @ self.model.bundle_sums[name])
+
+    def growth_sizes(self) -> tuple[Floats, Floats]:
+        _, sample, unit = self.notable
+        also_initial = self._is_distinct & self.covered
+        later = self.sum_over_called("units") - sums(sample, also_initial, self.count)
+        initial_edge = sums(sample, also_initial & self.model.is_edge[unit], self.count)
+        edge = self.sum_over_called("edge") - initial_edge
+        return later - edge, edge
+
+    def sum_over_final(self, summand: str) -> Floats:
+        _, sample, unit = self.notable
+        only_initial = self._is_distinct & ~self.covered
+        values = np.where(only_initial, self.model.summands[summand][unit], 0)
+        return self.sum_over_called(summand) + sums(sample, values, self.count)
+
+    def psus_entered(self, psu: sparse.csr_array) -> sparse.csr_array:
+        return self.initial_sets @ psu + self.sources @ self.model.psus_called
 
     def final(self) -> sparse.csr_array:
-        return self.initial_units + self.sources @ self.model.calls
+        return self.initial_sets + self.sources @ self.model.calls
 
-
-def grouped(labels: Ints, members: sparse.csr_array) -> sparse.csr_array:
-    """The union of the rows of `members` that have each label."""
-    rows, columns = entries(members)
-    shape = int(labels.max(initial=-1)) + 1, members.shape[1]
-    return sparse.csr_array(
-        (np.ones(len(rows), bool), (labels[rows].astype(np.int32), columns.astype(np.int32))), shape
-    )
+    @cached_property
+    def _is_distinct(self) -> Bools:
+        return np.asarray(self.distinct.ravel()[self.notable.slot])

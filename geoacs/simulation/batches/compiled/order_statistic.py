@@ -1,7 +1,10 @@
-"""A condition that depends on the sample, so all the samples of a batch grow, wave by wave."""
+"""The cluster rule with ``top``, whose condition is an order statistic of the initial sample.
+
+Networks then depend on the sample (Thompson 1996), so a whole batch grows, wave by wave.
+"""
 
 from functools import cached_property
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -10,168 +13,213 @@ from geoacs._arrays import Floats, Ints
 from geoacs.estimators.ordinary import sharing
 from geoacs.incidence import entries, incidence, sums
 from geoacs.initial import EMPTY, Draws
-from geoacs.rules import Cluster, condition
-from geoacs.simulation.batches.base import Batch, Effort, Variable
-from geoacs.simulation.batches.compiled.growth import diagonal, links_from
-from geoacs.simulation.batches.compiled.horvitz_thompson import Met, NetworkBatch
-from geoacs.simulation.batches.compiled.model import Model, Seeds, unit_counts
-from geoacs.simulation.batches.compiled.observed import Observed
-from geoacs.simulation.batches.compiled.waves import waves
-from geoacs.simulation.batches.setting import Setting, padded
+from geoacs.rules import Cluster
+from geoacs.rules.condition import OrderStatistic
+from geoacs.simulation.batches.base import Batch, Estimand
+from geoacs.simulation.batches.compiled.horvitz_thompson import (
+    HorvitzThompsonBatch,
+    ObservedNetworks,
+    SetsMet,
+)
+from geoacs.simulation.batches.compiled.model import InitialUnits, Model
+from geoacs.simulation.batches.compiled.networks import diagonal, links_from, union_of, waves
+from geoacs.simulation.batches.setting import Y_ROW, Setting, padded
 
 
-class OrderStatistic(Model):
-    """Each of `zones` has a condition of its own in each sample."""
+class OrderStatisticModel(Model):
+    """In each sample and each of `zones`, the threshold is the `top`-th largest initial value.
+
+    Attributes
+    ----------
+    top : int
+    zones : Zones
+        The whole frame, or its PSUs.
+    every_unit, may_be_hit : array
+        Padded tables that mark all units, and those that can meet a threshold.
+    nonzero, links : sparse matrix
+        Unit × unit: the identity for the units that hold anything, and every unit's neighbours.
+    levels, rank : array
+        The distinct values, and each unit's place among them.
+    """
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        rule = cast(condition.OrderStatistic, cast(Cluster, setting.rule).criterion)
-        frame, self.top = setting.frame, rule.top
-        self.zones = rule.zones(frame)
-        self.everywhere = padded(np.ones(frame.size, bool))
+        criterion = cast(OrderStatistic, cast(Cluster, setting.rule).criterion)
+        self.top = criterion.top
+        self.zones = criterion.zones(setting.frame)
+        self.every_unit = padded(np.ones(setting.frame.size, bool))
         # Under a negative threshold, a unit that holds nothing can be a hit.
-        self.possible = self.everywhere if self.has_negatives else setting.nonzero
-        self.counted = diagonal(setting.nonzero)
-        self.links = links_from(setting, self.everywhere)
+        self.may_be_hit = self.every_unit if "negatives" in self.summands else setting.nonzero
+        self.nonzero = diagonal(setting.nonzero)
+        self.links = links_from(setting, self.every_unit)
         self.levels, self.rank = np.unique(setting.y, return_inverse=True)
 
     def batch(self, draws: Draws) -> Batch:
-        return _Batch(self, draws)
+        return _OrderStatisticBatch(self, draws)
 
     def work(self, slots: int) -> float:
-        return self._pilot_size * float(1 + self.links.nnz / self.setting.frame.size)
+        return self._mean_final_size * float(1 + self.links.nnz / self.setting.frame.size)
 
     @cached_property
-    def _pilot_size(self) -> float:
+    def _mean_final_size(self) -> float:
         pilot = self.setting.draw(np.random.default_rng(0), 16)
         return float(self.batch(pilot).final().nnz / len(pilot))
 
 
-class _Batch(NetworkBatch):
-    model: OrderStatistic
+class _Starts(NamedTuple):
+    """The `initial` units that are hits, each with the number of its `condition` and its value."""
 
-    @cached_property
-    def _starts(self) -> tuple[Seeds, Ints, Floats]:
-        """The initial units that meet their condition: with its number, and its least value."""
-        model, y, slots = self.model, self.setting.y, self.draws.slots
-        if len(model.zones) == 1:
-            values = np.where(slots == EMPTY, -np.inf, self.setting.values[0].take(slots))
-            values.sort(axis=1)
-            top = np.minimum(model.top, np.count_nonzero(slots != EMPTY, axis=1))
-            least = values[np.arange(self.count), -top]
-            seeds = Seeds(slots, model.possible)
-            group = seeds.sample
-        else:
-            seeds = Seeds(slots, model.everywhere)
-            keys = seeds.sample * len(model.zones) + model.zones.of(seeds.unit)
-            _, group, counts = np.unique(keys, return_inverse=True, return_counts=True)
-            units = seeds.unit[np.argsort(group * len(model.levels) + model.rank[seeds.unit])]
-            least = y[units[counts.cumsum() - np.minimum(counts, min(model.top, len(units)))]]
-        least[least == 0] = np.nextafter(0, 1)  # "at least 0" would make it a census
-        kept = np.flatnonzero(y[seeds.unit] >= least[group])
-        seeds.slot, seeds.sample, seeds.unit = (
-            seeds.slot[kept],
-            seeds.sample[kept],
-            seeds.unit[kept],
-        )
-        return seeds, group[kept], least[group[kept]]
+    initial: InitialUnits
+    condition: Ints
+    threshold: Floats
 
-    @cached_property
-    def _searches(self) -> tuple[Ints, sparse.csr_array, sparse.csr_array]:
-        """Each search's sample, the units that it comes to, and the hits among those.
 
-        Under a limit each start has its own. Otherwise those with one condition search together.
-        """
-        model, y, (seeds, group, least) = self.model, self.setting.y, self._starts
-        alone = self.setting.rule.tags.certain_steps
-        _, first, row = np.unique(
-            seeds.slot if alone else group, return_index=True, return_inverse=True
-        )
-        order, shape, least = np.argsort(row, kind="stable"), (len(first), len(y)), least[first]
+class _Searches(NamedTuple):
+    """Each search's `sample` and, as search × unit, the units `seen` and the `hits` among them."""
 
-        def meeting(units: sparse.csr_array) -> sparse.csr_array:
-            rows, unit = entries(units)
-            meets = y[unit] >= least[rows]
-            return incidence(rows[meets], unit[meets], shape)
+    sample: Ints
+    seen: sparse.csr_array
+    hits: sparse.csr_array
 
-        starts = incidence(row[order], seeds.unit[order], shape)
-        if alone:
-            each = waves(self.setting, model.links, starts, least)
-            seen = sum(each, next(each))
-            return seeds.sample[first], seen, meeting(seen)
-        found = [starts] * 2
-        # Links run both ways, so only the last two waves can be reached again.
-        while found[-1].nnz:
-            found.append(meeting(found[-1] @ model.links) > found[-1] + found[-2])
-        rows, units = np.hstack([entries(wave) for wave in found[1:]])
-        hits = sparse.csr_array((np.ones(len(units), bool), (rows, units)), shape)
-        return seeds.sample[first], hits @ model.links, hits
 
-    def _by_sample(self, searches: sparse.csr_array) -> sparse.csr_array:
-        sample = self._searches[0]
-        return incidence(sample, np.arange(len(sample)), (self.count, len(sample))) @ searches
-
-    @cached_property
-    def hits(self) -> sparse.csr_array:
-        """The sampled units that meet their condition."""
-        return self._by_sample(self._searches[2])
-
-    @cached_property
-    def _grown(self) -> sparse.csr_array:
-        return self._by_sample(self._searches[1] + self._searches[2])
+class _OrderStatisticBatch(HorvitzThompsonBatch):
+    model: OrderStatisticModel
 
     def final(self) -> sparse.csr_array:
-        return self.initial_units + self._grown
+        return self._final
 
-    def effort(self) -> Effort:
-        final, psu, y = self.final(), self.model.psu, self.setting.y
-        seeds, _, _ = self._starts
-        later = np.diff(final.indptr) - np.diff(self.initial_units.indptr)
-        added = np.diff(self.hits.indptr) - sums(
-            seeds.sample, self.distinct.ravel()[seeds.slot], self.count
-        )
-        counts = np.array([final @ term.astype(float) for term in unit_counts(self.model, y)])
-        return self.effort_from(added, later - added, counts, None if psu is None else final @ psu)
+    def growth_sizes(self) -> tuple[Floats, Floats]:
+        slot, sample, _ = self._starts.initial
+        later = np.diff(self._final.indptr) - self.initial_sizes
+        initial_hits = sums(sample, self.distinct.ravel()[slot], self.count)
+        added = np.diff(self._hits.indptr) - initial_hits
+        return added, later - added
 
-    def by_slot(self, base: str, variable: Variable) -> Floats:
-        values, setting = super().by_slot("initial", variable), self.setting
+    def sum_over_final(self, summand: str) -> Floats:
+        return np.asarray(self._final @ self.model.summands[summand])
+
+    def by_slot(self, base: str, estimand: Estimand) -> Floats:
+        values = super().by_slot("initial", estimand)
         if base == "initial":
             return values
-        starts, found = self._starts[0], self._observed
-        if base == "hh" and setting.rule.tags.certain_steps:
-            search, unit = entries(self._searches[2])
-            totals = sums(
-                search, variable.of(setting.values, unit, starts.sample[search]), len(starts.slot)
-            )
-            shares = setting.formulas.shares(unit, search)[unit == starts.unit[search]]
-            np.put(values, starts.slot, totals * shares)
-            return values
-        node = found.node(starts.sample, starts.unit)
-        if base == "hh":
-            shares = setting.formulas.shares(found.unit, found.network)[node]
-            np.put(values, starts.slot, self.met.values(variable)[found.network[node]] * shares)
+        if base == "shared":
+            of_starts = self._shared_values(estimand)
+        elif self._each_start_alone:
+            of_starts = self._own_network_values(estimand)
         else:
-            degrees = np.diff(self.model.links.indptr)[found.unit]
-            smooth = sharing(setting.rule, found.links, np.ones(len(degrees), bool), degrees)
-            np.put(
-                values,
-                starts.slot,
-                smooth(variable.of(setting.values, found.unit, found.sample))[node],
-            )
+            of_starts = self._network_values(estimand)
+        np.put(values, self._starts.initial.slot, of_starts)
         return values
 
     @cached_property
-    def met(self) -> Met:
-        return self._observed.met(self._seeds)
+    def sets_met(self) -> SetsMet:
+        return self._observed.met_by(self._possible_hits)
+
+    @property
+    def _each_start_alone(self) -> bool:
+        """Under a stopping rule each start has its own search. Else one condition has one."""
+        return bool(self.setting.rule.tags.certain_steps)
 
     @cached_property
-    def _seeds(self) -> Seeds:
-        return Seeds(self.draws.slots, self.model.possible)
+    def _possible_hits(self) -> InitialUnits:
+        return InitialUnits.among(self.draws.slots, self.model.may_be_hit)
 
     @cached_property
-    def _observed(self) -> Observed:
-        seeds = self._seeds
-        marked = (
-            self.hits + incidence(seeds.sample, seeds.unit, self.hits.shape) @ self.model.counted
-        )
-        return Observed(self, marked, self.hits, self.model.links)
+    def _starts(self) -> _Starts:
+        model = self.model
+        slots = self.draws.slots
+        y = self.setting.y
+        if len(model.zones) == 1:  # a condition for each sample
+            initial = self._possible_hits
+            condition = initial.sample
+            values = np.where(slots == EMPTY, -np.inf, self.setting.values[Y_ROW].take(slots))
+            values.sort(axis=1)
+            top = np.minimum(model.top, np.count_nonzero(slots != EMPTY, axis=1))
+            thresholds = values[np.arange(self.count), -top]
+        else:  # one for each zone of each sample
+            initial = InitialUnits.among(slots, model.every_unit)
+            keys = initial.sample * len(model.zones) + model.zones.of(initial.unit)
+            _, condition, counts = np.unique(keys, return_inverse=True, return_counts=True)
+            order = np.argsort(condition * len(model.levels) + model.rank[initial.unit])
+            top = np.minimum(counts, min(model.top, len(order)))
+            thresholds = y[initial.unit[order[counts.cumsum() - top]]]
+        thresholds[thresholds == 0] = np.nextafter(0, 1)  # "at least 0" would make it a census
+        hit = np.flatnonzero(y[initial.unit] >= thresholds[condition])
+        return _Starts(initial.select(hit), condition[hit], thresholds[condition[hit]])
+
+    @cached_property
+    def _searches(self) -> _Searches:
+        initial, condition, threshold = self._starts
+        links = self.model.links
+        y = self.setting.y
+        keys = initial.slot if self._each_start_alone else condition
+        _, first, search = np.unique(keys, return_index=True, return_inverse=True)
+        thresholds = threshold[first]
+        shape = len(first), len(y)
+
+        def hits_among(units: sparse.csr_array) -> sparse.csr_array:
+            row, unit = entries(units)
+            meets = y[unit] >= thresholds[row]
+            return incidence(row[meets], unit[meets], shape)
+
+        order = np.argsort(search, kind="stable")
+        starts = incidence(search[order], initial.unit[order], shape)
+        if self._each_start_alone:
+            seen = union_of(waves(self.setting, links, starts, thresholds))
+            return _Searches(initial.sample[first], seen, hits_among(seen))
+        # Links run both ways, so only the last two waves of hits can be reached again.
+        found = [starts]
+        previous = starts
+        while found[-1].nnz:
+            wave = hits_among(found[-1] @ links) > found[-1] + previous
+            previous = found[-1]
+            found.append(wave)
+        rows, units = np.hstack([entries(wave) for wave in found])
+        hits = sparse.csr_array((np.ones(len(units), bool), (rows, units)), shape)
+        return _Searches(initial.sample[first], hits @ links, hits)
+
+    def _by_sample(self, by_search: sparse.csr_array) -> sparse.csr_array:
+        sample = self._searches.sample
+        return incidence(sample, np.arange(len(sample)), (self.count, len(sample))) @ by_search
+
+    @cached_property
+    def _hits(self) -> sparse.csr_array:
+        """Sample × unit: the sampled units that meet their condition."""
+        return self._by_sample(self._searches.hits)
+
+    @cached_property
+    def _final(self) -> sparse.csr_array:
+        return self.initial_sets + self._by_sample(self._searches.seen + self._searches.hits)
+
+    @cached_property
+    def _observed(self) -> ObservedNetworks:
+        _, sample, unit = self._possible_hits
+        initial_nonzero = incidence(sample, unit, self._hits.shape) @ self.model.nonzero
+        return ObservedNetworks(self, self._hits + initial_nonzero, self._hits, self.model.links)
+
+    @cached_property
+    def _start_nodes(self) -> Ints:
+        return self._observed.node(self._starts.initial.sample, self._starts.initial.unit)
+
+    def _network_values(self, estimand: Estimand) -> Floats:
+        """For `hh`: each start's share of the total of its observed network."""
+        observed = self._observed
+        shares = self.setting.formulas.shares(observed.unit, observed.network)
+        totals = self.sets_met.values(estimand)
+        return np.asarray(totals[observed.network[self._start_nodes]] * shares[self._start_nodes])
+
+    def _own_network_values(self, estimand: Estimand) -> Floats:
+        """For `hh` under a stopping rule: its share of the hits that its own search found."""
+        starts = self._starts.initial
+        search, unit = entries(self._searches.hits)
+        y = estimand.of(self.setting.values, unit, starts.sample[search])
+        shares = self.setting.formulas.shares(unit, search)[unit == starts.unit[search]]
+        return np.asarray(sums(search, y, len(starts.unit)) * shares)
+
+    def _shared_values(self, estimand: Estimand) -> Floats:
+        """For `shared`: each start's value after neighbouring hits have shared theirs."""
+        observed = self._observed
+        degrees = np.diff(self.model.links.indptr)[observed.unit]
+        smooth = sharing(self.setting.rule, observed.links, np.ones(len(degrees), bool), degrees)
+        y = estimand.of(self.setting.values, observed.unit, observed.sample)
+        return np.asarray(smooth(y)[self._start_nodes])

@@ -17,7 +17,9 @@ from geoacs.frames import Frame
 from geoacs.initial import Balanced, InitialDesign, SimpleRandom, Systematic
 from geoacs.simulation.costs import CostModel
 
-PAYS, TIE, LOSES = "pays", "no clear gain", "does not pay"
+PAYS = "pays"
+TIE = "no clear gain"
+LOSES = "does not pay"
 WORTHWHILE = 1.05
 
 
@@ -29,7 +31,7 @@ class NoisyValue(NamedTuple):
 
 
 def verdict(gain: NoisyValue, among: int = 1, freedom: float = 1e9) -> str:
-    """On a gain in efficiency that is the best of `among`."""
+    """`PAYS`, `TIE` or `LOSES`, for an efficiency that is the best of `among` designs' own."""
     value, error = gain
     if value >= WORTHWHILE and exceeds(gain, among, freedom):
         return PAYS
@@ -38,7 +40,10 @@ def verdict(gain: NoisyValue, among: int = 1, freedom: float = 1e9) -> str:
 
 
 def exceeds(ratio: NoisyValue, among: int = 1, freedom: float = 1e9) -> bool:
-    """Whether a ratio is clearly above 1, though it was picked as the best of `among`."""
+    """Whether a ratio is clearly above 1, though it was picked as the best of `among`.
+
+    It is a one-sided t test of its logarithm at 2.5%, with Bonferroni's correction.
+    """
     if not 0 < ratio.value < math.inf:
         return ratio.value > 1 and ratio.error < math.inf
     margin = scipy.special.stdtrit(freedom, 1 - 0.025 / among) * ratio.error / ratio.value
@@ -67,23 +72,31 @@ def usual_rivals(n: int) -> list[InitialDesign]:
 def rival_variances(
     frame: Frame, populations: Sequence[Floats], cost: float, rates: CostModel
 ) -> dict[str, Floats]:
-    """On each population, the variance of each usual rival that this cost would buy."""
+    """By its title, the variance on each population of each usual rival that this cost buys."""
     found = {}
-    for place in range(len(usual_rivals(n := min(int(cost / rates.initial + 1e-9), frame.size)))):
-        for size in _falling(n):
-            design = usual_rivals(size)[place]
-            try:
-                design.check(frame)
-            except InputError:
-                break
-            first = design.formulas(frame).conventional(populations[0])
-            psus = rates.psu and rates.psu * first.psus(1)
-            if rates.initial * first.size(1) + psus <= cost * (1 + 1e-9):
-                if not design.formulas(frame).why_no_variance():
-                    rest = (design.formulas(frame).conventional(y) for y in populations[1:])
-                    found[design.title] = np.array([each.variance() for each in (first, *rest)])
-                break
+    by_size = map(usual_rivals, _falling(min(rates.units_for(cost), frame.size)))
+    for shrinking in zip(*by_size, strict=True):
+        design = _first_affordable(shrinking, frame, populations[0], cost, rates)
+        if design is None or design.formulas(frame).why_no_variance():
+            continue
+        variances = [design.formulas(frame).conventional(y).variance() for y in populations]
+        found[design.title] = np.array(variances)
     return found
+
+
+def _first_affordable(
+    designs: Sequence[InitialDesign], frame: Frame, y: Floats, cost: float, rates: CostModel
+) -> InitialDesign | None:
+    for design in designs:
+        try:
+            design.check(frame)
+        except InputError:
+            return None
+        expected = design.formulas(frame).conventional(y)
+        psus = expected.psus(1) if rates.psu else 0
+        if rates.of_initial_sample(expected.size(1), psus) <= cost * (1 + 1e-9):
+            return design
+    return None
 
 
 def judge(found: Mapping[str, Any], frame: Frame, y: Floats) -> dict[str, Any]:
@@ -91,23 +104,40 @@ def judge(found: Mapping[str, Any], frame: Frame, y: Floats) -> dict[str, Any]:
 
     The rival is None where it is the same initial design with no growth.
     """
-    row, size = found["estimators"].get(found["recommended"]), found["final_size"]
-    if row is None or not size["added"] + size["edge"] or math.isnan(row["cost_efficiency"]):
+    row = found["estimators"].get(found["recommended"])
+    size = found["final_size"]
+    if row is None or size["added"] + size["edge"] == 0 or math.isnan(row["cost_efficiency"]):
         return dict.fromkeys(["verdict", "gain", "gain_error", "rival"])
-    rival, least = None, (own := found["conventional"]["equal_cost"]["variance"])
+    rival = None
+    least = own = found["conventional"]["equal_cost"]["variance"]
     rivals = rival_variances(frame, [y], found["cost"]["mean"], CostModel(**found["costs"]))
     for title, (variance,) in rivals.items():
         if variance < least * (1 - 1e-9):
-            rival, least = title, float(variance)
+            rival = title
+            least = float(variance)
     if row["unbiased"] and row["exact_variance"] > 0:
         gain = least / row["exact_variance"]
         error = gain * found["cost"]["mean_error"] / found["cost"]["mean"]
     else:
-        gain, error = least / row["mse"], row["cost_efficiency_error"] * least / (own or 1)
+        gain = least / row["mse"]
+        error = row["cost_efficiency_error"] * least / (own or 1)
         if found["replicates"] < replicates_needed(kurtosis(y), size["initial"]):
             error = 0.0 if found["exact"] else math.inf
     said = verdict(NoisyValue(gain, error))
     return {"verdict": said, "gain": gain, "gain_error": error, "rival": rival}
+
+
+def against_balanced(found: Mapping[str, Any], frame: Frame, y: Floats) -> float:
+    """The efficiency of a `Simulation.to_dict` against a balanced sample of the same mean cost.
+
+    It is NaN if the recommended estimator was not simulated, or has no error.
+    """
+    row = found["estimators"].get(found["recommended"])
+    rivals = rival_variances(frame, [y], found["cost"]["mean"], CostModel(**found["costs"]))
+    if row is None or math.isnan(row["cost_efficiency"]) or Balanced.title not in rivals:
+        return math.nan
+    is_exact = row["unbiased"] and row["exact_variance"] > 0
+    return float(rivals[Balanced.title].item() / row["exact_variance" if is_exact else "mse"])
 
 
 def _falling(n: int) -> list[int]:

@@ -11,8 +11,8 @@ from geoacs._arrays import Floats
 from geoacs.simulation.batches.base import Effort
 
 
-class Estimates(NamedTuple):
-    """One estimator on each sample of a batch."""
+class BatchEstimates(NamedTuple):
+    """One estimator on each sample: its `mean` and `variance`, and its interval's two ends."""
 
     mean: Floats
     variance: Floats
@@ -20,22 +20,25 @@ class Estimates(NamedTuple):
     upper: Floats
 
 
-class Outcomes(NamedTuple):
-    """All that is kept of each sample of a batch."""
+class SampleResults(NamedTuple):
+    """All that is kept of each sample of a batch: its `effort`, `cost`, and `estimates` by name."""
 
     effort: Effort
     cost: Floats
-    estimates: dict[str, Estimates]
+    estimates: dict[str, BatchEstimates]
 
     @classmethod
-    def joined(cls, each: Sequence["Outcomes"]) -> "Outcomes":
+    def concatenated(cls, each: Sequence["SampleResults"]) -> "SampleResults":
+        """Several batches as one."""
         first = each[0]
-        estimates = {name: joined([o.estimates[name] for o in each]) for name in first.estimates}
+        estimates = {
+            name: concatenated([o.estimates[name] for o in each]) for name in first.estimates
+        }
         cost = np.concatenate([o.cost for o in each])
-        return cls(joined([o.effort for o in each]), cost, estimates)
+        return cls(concatenated([o.effort for o in each]), cost, estimates)
 
 
-def joined(each: Sequence[Any]) -> Any:
+def concatenated(each: Sequence[Any]) -> Any:
     """Named tuples of arrays, end to end."""
     return type(each[0])(*map(np.concatenate, zip(*each, strict=True)))
 
@@ -48,19 +51,23 @@ class Histogram(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, weights: Floats | None) -> "Histogram":
+        """Of some values, which weigh 1 each unless `weights` are given."""
         if weights is None:
             distinct, counts = np.unique(values, return_counts=True)
-            return cls(distinct * 1.0, counts * 1.0)
+            return cls(distinct.astype(float), counts.astype(float))
         distinct, back = np.unique(values, return_inverse=True)
-        return cls(distinct * 1.0, np.bincount(back, weights))
+        return cls(distinct.astype(float), np.bincount(back, weights))
 
     def merged(self, other: "Histogram") -> "Histogram":
-        return self.of(*joined([self, other]))
+        """The two together."""
+        return self.of(*concatenated([self, other]))
 
     def mean(self) -> float:
+        """The weighted mean."""
         return float(np.average(self.values, weights=self.weights))
 
     def variance(self) -> float:
+        """The weighted variance, with the total weight as its divisor."""
         return float(np.average((self.values - self.mean()) ** 2, weights=self.weights))
 
     def quantile(self, share: float) -> float:
@@ -69,15 +76,25 @@ class Histogram(NamedTuple):
         return float(self.values[np.searchsorted(below, share * below[-1] * (1 - 1e-12))])
 
     def above(self, limit: float) -> float:
+        """The share of the weight that lies above a limit, rounding apart."""
         over = self.values > limit + 1e-12 * abs(limit)
         return float(self.weights[over].sum() / self.weights.sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Weighted sums over `count` samples: of their `effort`, and of each estimator's figures.
+    """Weighted sums over some samples.
 
-    An estimator's `error` is its estimate less the true mean.
+    Attributes
+    ----------
+    count : int
+        How many samples.
+    effort : dict
+        The sums of their "weight", of those that found "nothing", and of their units by role.
+    estimators : dict
+        For each, the sums of its "error" (its estimate less the true mean), of that error's
+        "square" and "fourth" power, and of what its variance estimates and intervals did.
+    sizes, costs : Histogram
     """
 
     count: int
@@ -87,9 +104,12 @@ class Tally:
     costs: Histogram
 
     @classmethod
-    def of(cls, outcomes: Outcomes, truth: float, weights: Floats | None = None) -> "Tally":
+    def of(cls, results: SampleResults, truth: float, weights: Floats | None = None) -> "Tally":
         """Samples weigh 1 each, unless their probabilities are given."""
-        effort, cost, size = outcomes.effort, outcomes.cost, outcomes.effort.size
+        effort = results.effort
+        cost = results.cost
+        size = effort.size
+        slack = 1e-10 * abs(truth)  # a census covers, despite rounding
 
         def summed(**terms: Floats) -> dict[str, float]:
             table = np.array(list(terms.values()), float)
@@ -97,9 +117,10 @@ class Tally:
             return dict(zip(terms, totals.tolist(), strict=True))
 
         estimators = {}
-        for name, (mean, variance, lower, upper) in outcomes.estimates.items():
-            error, slack = mean - truth, 1e-10 * abs(truth)  # a census covers, despite rounding
-            square, bounded = error**2, lower == lower
+        for name, (mean, variance, lower, upper) in results.estimates.items():
+            error = mean - truth
+            square = error**2
+            bounded = ~np.isnan(lower)
             width = np.where(bounded, upper - lower, 0)
             estimators[name] = summed(
                 error=error,
@@ -119,8 +140,9 @@ class Tally:
             name: getattr(effort, name) for name in ("initial", "added", "edge", "psus", "checks")
         }
         totals = summed(weight=np.ones(len(size)), nothing=~effort.found, **roles)
-        sizes, costs = Histogram.of(size, weights), Histogram.of(cost, weights)
-        return cls(len(size), totals, estimators, sizes, costs)
+        return cls(
+            len(size), totals, estimators, Histogram.of(size, weights), Histogram.of(cost, weights)
+        )
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -136,23 +158,26 @@ class Tally:
         return {
             "count": self.count,
             "effort": self.effort,
-            "estimators": {
-                name: {key: None if math.isnan(total) else total for key, total in own.items()}
-                for name, own in self.estimators.items()
-            },
+            "estimators": {name: _nan_as_none(own) for name, own in self.estimators.items()},
             "sizes": [part.tolist() for part in self.sizes],
             "costs": [part.tolist() for part in self.costs],
         }
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Tally":
-        estimators = {
-            name: {key: math.nan if total is None else float(total) for key, total in own.items()}
-            for name, own in data["estimators"].items()
-        }
+        """The inverse of `to_dict`."""
+        estimators = {name: _none_as_nan(own) for name, own in data["estimators"].items()}
         sizes, costs = (Histogram(*np.array(data[key], float)) for key in ("sizes", "costs"))
         return cls(int(data["count"]), dict(data["effort"]), estimators, sizes, costs)
 
 
 def _added(one: Mapping[str, float], other: Mapping[str, float]) -> dict[str, float]:
     return {key: total + other[key] for key, total in one.items()}
+
+
+def _nan_as_none(totals: Mapping[str, float]) -> dict[str, float | None]:
+    return {key: None if math.isnan(total) else total for key, total in totals.items()}
+
+
+def _none_as_nan(totals: Mapping[str, float | None]) -> dict[str, float]:
+    return {key: math.nan if total is None else float(total) for key, total in totals.items()}
