@@ -19,6 +19,7 @@ from geoacs.simulation.replicates import Experiment
 SIZES = {
     "srs": {"n": 9, "psu": "3x4"},
     "balanced": {"n": 9},
+    "guided": {"n": 9},
     "srswr": {"n": 12},
     "pps": {"n": 9},
     "stratified": {"strata": "4x5", "n": 3, "psu": "3x2"},
