@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_detection(parser)
     add_questions(parser)
     add_aux_mean(parser)
-    add_options(parser, "measure", "estimate")
+    add_options(parser, "measure", "breaks", "labels", "estimate")
 
 
 def add_by(parser: argparse.ArgumentParser) -> None:
@@ -152,5 +152,6 @@ def estimates_of(
     )
     if by is None and not (survey.frame.strata and survey.complete):
         return StoredEstimates(variable, table, interval)
-    parts = estimate_parts(survey, zones_of(survey, by), variable, interval)
+    classes = (given.get("breaks"), given.get("labels")) if by else (None, None)
+    parts = estimate_parts(survey, zones_of(survey, by, *classes), variable, interval)
     return StoredEstimates(variable, table, interval, parts.reset_index())

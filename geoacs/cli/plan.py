@@ -17,7 +17,7 @@ from geoacs.survey import Survey
 from geoacs.survey.start import plan, plan_like
 from geoacs.wording import listing
 
-_OF_A_MAP = ("crs", "encoding", "coordinates")
+_OF_A_MAP = ("crs", "encoding", "coordinates", "nodata", "where")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -61,7 +61,7 @@ class Stratified(Staged):
         if isinstance(self.n, Mapping):
             if self.allocation != "equal":
                 raise InputError("Give either a size for each stratum or --allocation, not both.")
-            takes = _stated(strata, {str(label): n for label, n in self.n.items()})
+            takes = _stated(strata, self.n)
         else:
             n = require_count(self.n, "n")
             refuse_oversize(frame, n)
@@ -112,7 +112,9 @@ def _strata(frame: Frame) -> Zones:
     return frame.strata
 
 
-def _stated(strata: Zones, sizes: Mapping[str, int]) -> Ints:
+def _stated(strata: Zones, given: Mapping[str, int] | Mapping[int, int]) -> Ints:
+    """Each stratum's size. A class of a raster answers to its number as well as to its name."""
+    sizes = {strata.aliases.get(str(label), str(label)): n for label, n in given.items()}
     names = [str(label) for label in strata.labels.tolist()]
     unknown = sorted(set(sizes) - set(names))
     if unknown:

@@ -447,7 +447,7 @@ def _notes(old: _Season, new: _Season, paired: bool, has_interval: bool) -> Iter
         if own:
             brief = " ".join(note.brief or note.text for note in own)
             lead = f"{which} survey: "
-            yield Note("of_one_survey", lead + prose(own), lead + brief)
+            yield Note(f"{which.lower()}_survey", lead + prose(own), lead + brief)
 
 
 def _draws_overlap(old: Survey, new: Survey) -> bool:
