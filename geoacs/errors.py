@@ -10,7 +10,17 @@ from geoacs.wording import listing
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the way out."""
+    """Bad input. The message names the cause and the way out.
+
+    Examples
+    --------
+    >>> import geoacs
+    >>> try:
+    ...     geoacs.Cluster(max_units=0)
+    ... except geoacs.InputError as error:
+    ...     print(error)
+    --max-units must be a whole number of 1 or more, not 0.
+    """
 
 
 @contextmanager

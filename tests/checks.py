@@ -39,4 +39,6 @@ def check_batch_equals_loop(population, design, draws=8):
         both = batch.moments(name), alone.moments(name)
         np.testing.assert_allclose(*([*m[:2], m.usable_variance] for m in both), **close)
         if not name.endswith(("edge", "rb")):
-            np.testing.assert_allclose(batch.contributions(name), alone.contributions(name), **close)
+            np.testing.assert_allclose(
+                batch.contributions(name), alone.contributions(name), **close
+            )

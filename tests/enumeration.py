@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoacs.estimators import Catalogue, Evaluation, Sample
-from geoacs.estimators import EstimatorName
+from geoacs.estimators import Catalogue, EstimatorName, Evaluation, Sample
 from geoacs.estimators.compatible import CompatibleSamples
 from geoacs.initial import Moments
 from geoacs.simulation.batches.one_by_one import sample_of
@@ -48,7 +47,8 @@ def every_case(population, design, names):
         for sample, probability in group:
             own = Evaluation(sample, catalogue, aux_mean)
             estimates = {
-                n: shared.get(n) or (own.moments(n) if EstimatorName.parse(n).form else common.moments(n, sample))
+                n: shared.get(n)
+                or (own.moments(n) if EstimatorName.parse(n).form else common.moments(n, sample))
                 for n in names
             }
             yield Case(sample, probability, estimates)

@@ -69,7 +69,9 @@ def valid_pairs():
     def suits(initial, rule):
         design = INITIAL_DESIGNS[initial]()
         return (
-            design.tags.exchangeable if "cap" in rule else design.tags.simple_in_zones or rule != "sequential"
+            design.tags.exchangeable
+            if "cap" in rule
+            else design.tags.simple_in_zones or rule != "sequential"
         )
 
     return [(initial, rule) for initial in INITIALS for rule in RULES if suits(initial, rule)]

@@ -1,12 +1,13 @@
-"""The public names, which `geoacs` hands out."""
+"""The public names, which `geoacs` hands out.
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+The lower layers know nothing of files or maps. The classes here are subclasses of theirs that add
+the methods which read, write and draw.
+"""
 
-from geoacs.api.faces import Advice, Design, Frame, Population, Study, Survey, face, giving
+from geoacs.api.frame import Frame, Population, read_frame, read_population, synthesize
+from geoacs.api.planning import Advice, Study, advise, compare
+from geoacs.api.survey import Design, Survey, edit_survey, import_survey, read_survey
 from geoacs.errors import InputError
-from geoacs.fieldwork import imported, survey_file
-from geoacs.files.output import StrPath
 from geoacs.initial import (
     Balanced,
     Guided,
@@ -19,8 +20,6 @@ from geoacs.initial import (
     TwoStage,
     WithReplacement,
 )
-from geoacs.planning import advising, studies, synthetic
-from geoacs.readers import read
 from geoacs.readers.read import make_grid
 from geoacs.readers.samples import sample_path
 from geoacs.rules import Cluster, NoGrowth, Rectangular, Sequential
@@ -64,26 +63,3 @@ __all__ = [
     "simulate",
     "synthesize",
 ]
-
-read_frame = giving(Frame, read.read_frame)
-read_population = giving(Population, read.read_population)
-synthesize = giving(Population, synthetic.synthesize)
-read_survey = giving(Survey, survey_file.read_survey)
-import_survey = giving(Survey, imported.import_survey)
-advise = giving(Advice, advising.advise)
-compare = giving(Study, studies.compare)
-
-
-@contextmanager
-def edit_survey(path: StrPath) -> Iterator[Survey]:
-    """Change a survey file in place: wholly if the ``with`` block succeeds, else not at all.
-
-    >>> design = Design(SimpleRandom(), NoGrowth())
-    >>> design.plan(read_frame([[0, 0, 0]]), initial_units=[2]).to_file("edited.gpkg")
-    >>> with edit_survey("edited.gpkg") as survey:
-    ...     survey.record({2: 7})
-    >>> read_survey("edited.gpkg").complete
-    True
-    """
-    with survey_file.editing(path) as survey:
-        yield face(Survey, survey)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
 import geopandas as gpd
@@ -71,6 +71,13 @@ class Survey:
             self.__dict__.update(terms=value, metadata=value)
         elif name != "terms":
             self.__dict__[name] = value
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Its progress holds functions, which cannot be pickled, and follows from the rest.
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        Survey.__init__(self, **state)
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else f"{len(self.pending):,} pending"

@@ -101,6 +101,22 @@ def test_detection_is_stored_stated_and_removed(cli):
     assert "needs --detection" in cli.refusal("estimate", "s.gpkg", "--detection-se", 0.1)
 
 
+def test_rounding_is_no_change():
+    population, design = setting([[0.1, 0.7, 0.2, 0, 0.3, 0, 0, 0.6, 0, 0]], rule="none")
+    old, new = (design.run(population, initial_units=u) for u in ([1, 2, 3, 4], [1, 5, 7, 8]))
+    found = geoacs.change(old, new)
+    assert found.difference == 0 and found.headline.startswith("No difference")
+
+
+def test_a_change_of_less_than_one_is_not_called_0_fewer():
+    population, design = setting([[3, 0, 0, 0, 0, 2, 0, 0, 0]], rule="none")
+    old = design.run(population, initial_units=[1, 2, 3, 4, 5, 7])
+    new = design.run(population, initial_units=[6, 7, 8, 9])
+    new.amend(detection=0.97)
+    found = geoacs.change(old, new)
+    assert 0 < found.difference < 0.5 and found.headline.startswith("Almost no difference")
+
+
 def test_the_subject_names_the_value_and_a_fall_is_put_in_words(cli):
     population, design = setting([[9, 8, 0, 0, 1, 0, 7, 0, 0, 0]], rule="none")
     old, new = (design.run(population, initial_units=u) for u in ([1, 2, 3], [4, 5, 6]))

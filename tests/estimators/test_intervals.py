@@ -21,14 +21,13 @@ def plain(values, size=400, **request):
 
 
 def by_the_manual(counted, total, v, w, degrees, level=0.95):
-    tail, unseen = (1 - level) / 2, total - counted
-    v *= (stats.t.ppf(tail, degrees) / stats.norm.ppf(tail)) ** 2
+    tail = (1 - level) / 2
+    v *= (stats.t.ppf(tail, degrees + 2) / stats.norm.ppf(tail)) ** 2
     lower, upper = (
-        counted + stats.gamma.ppf(p, mean**2 / variance, scale=variance / mean)
-        for p, mean, variance in ((tail, unseen, v), (1 - tail, unseen + 0.75 * w, v + 0.75 * w**2))
+        stats.gamma.ppf(p, mean**2 / variance, scale=variance / mean)
+        for p, mean, variance in ((tail, total, v), (1 - tail, total + w, v + w**2))
     )
-    may_be_all = (counted / total) ** (unseen * total / v) > tail
-    return pytest.approx([counted if may_be_all else lower, upper], 1e-4)
+    return pytest.approx([max(lower, counted), upper], 1e-4)
 
 
 def on_a_line(y, rule, x=None):
@@ -41,35 +40,79 @@ def on_a_line(y, rule, x=None):
 
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999])
 @pytest.mark.parametrize(
-    ("rule", "name", "times"),
-    [("cluster", "hh", 1), ("cluster", "initial", 2), ("none", "ht", 2), ("none", "hh", 2)],
+    ("rule", "name"), [("cluster", "hh"), ("cluster", "initial"), ("none", "ht"), ("none", "hh")]
 )
-def test_the_gamma_bounds_are_those_of_the_manual(level, rule, name, times):
+def test_the_gamma_bounds_are_those_of_the_manual(level, rule, name):
     y = np.array([9, 2, 1] + [0] * 37)
-    w = 9 * (y.max() + y.min() - 2 * y.mean()) * times
     row = on_a_line(y, rule).estimate(level=level).loc[name]
-    expected = by_the_manual(12, 120, 400 * 9 * y.var(ddof=1), w, 41, level)
-    assert [row["lower"] * 400, row["upper"] * 400] == expected
+    expected = by_the_manual(12, 120, 400 * 9 * y.var(ddof=1), 9 * 9, 39, level)
+    assert [row["total_lower"], row["total_upper"]] == expected
 
 
-def test_strips_with_no_growth_allow_for_three_times_the_largest_find():
-    grid = np.zeros((5, 120))
-    grid[:2, 0], grid[4, 1] = [6, 2], 1
-    population, design = setting(grid, initial="strips", psu="5x1", m=12, rule="none")
-    survey = design.run(population, initial_units=np.arange(1, 601).reshape(5, -1)[:, :12].ravel())
-    v, w = 120 * 9 * np.var([8, 1] + [0] * 10, ddof=1), 3 * 9 * (6 - 2 * 9 / 60)
+def test_a_few_strips_have_at_least_the_variance_of_independent_draws():
+    grid = np.zeros((5, 40))
+    grid[0, :4] = 6, 5, 6, 5
+    population, design = setting(grid, initial="strips", psu="5x1", m=4, rule="none")
+    survey = design.run(population, initial_units=np.arange(1, 201).reshape(5, -1)[:, :4].ravel())
+    independent = 0.9 * ((10 * (grid[:, :4] - 22 / 20)) ** 2).sum()
     row = survey.estimate().loc["ht"]
-    assert [row["lower"] * 600, row["upper"] * 600] == by_the_manual(9, 90, v, w, 13)
+    assert row["total_se"] ** 2 < independent
+    assert [row["total_lower"], row["total_upper"]] == by_the_manual(22, 220, independent, 9 * 6, 3)
+
+
+def test_thinly_sampled_ground_counts_with_the_smallest_find():
+    grid, strata = np.zeros((1, 220)), [[1] * 20 + [2] * 200]
+    grid[0, :2] = 9, 3
+    design = geoacs.Design(geoacs.Stratified({1: 10, 2: 4}), geoacs.NoGrowth())
+    population = geoacs.read_population(grid, strata=strata)
+    row = design.run(population, initial_units=[*range(1, 11), 50, 60, 70, 80]).estimate().loc["ht"]
+    expected = by_the_manual(12, 24, row["total_se"] ** 2, w=49 * 3, degrees=12)
+    assert [row["total_lower"], row["total_upper"]] == expected
 
 
 def test_a_ratio_is_as_unsure_as_its_sample_is_short_of_x():
     y, x = np.array([9, 2, 1, 3] + [0] * 36), np.zeros(400)
     x[[0, 10, 20, 30, 205]] = 4, 3, 1, 1, 261  # the sample puts the total of 270 at 90
     row = on_a_line(y, "cluster", x).estimate().loc["ratio_hh"]
-    v, w = 400 * 9 * np.var(y - 15 / 9 * x[::10], ddof=1), 9 * (y.max() - 2 * y.mean())
-    assert row["se"] * 400 == pytest.approx(v**0.5)
-    expected = by_the_manual(15, 450, 3**2 * (v + w**2), 3 * w, 41)
-    assert [row["lower"] * 400, row["upper"] * 400] == expected
+    v, w = 400 * 9 * np.var(y - 15 / 9 * x[::10], ddof=1), 9 * y.max()
+    assert row["total_se"] == pytest.approx(v**0.5)
+    expected = by_the_manual(15, 450, 3**2 * (v + w**2), 3 * w, 39)
+    assert [row["total_lower"], row["total_upper"]] == expected
+
+
+def test_negating_signed_values_mirrors_the_interval():
+    y = np.array([30, 4, -2, -1] + [0] * 16)
+    up, down = plain(y)[1], plain(-y)[1]
+    assert [up["lower"], up["upper"]] == pytest.approx([-down["upper"], -down["lower"]])
+    assert up["upper"] - up["mean"] > 1.5 * (up["mean"] - up["lower"])
+
+
+def three_starts(found):
+    frame = geoacs.read_frame(np.zeros((100, 300)))
+    survey = geoacs.Design(geoacs.Systematic(3, n=450)).plan(frame, seed=1)
+    first = survey.pending[len(survey.pending) // 2]
+    while survey.pending:
+        survey.record({unit: found * (unit == first) for unit in survey.pending})
+    return survey
+
+
+def test_a_few_starts_that_find_nothing_give_a_useful_bound_and_one_find_an_interval():
+    empty = three_starts(0)
+    exact = next(
+        f for f in range(999) if stats.hypergeom.pmf(0, 30_000, f + 1, empty.final_size) <= 0.05
+    )
+    assert (
+        f"at most {exact} of the 30,000 units hold any, if patches are small"
+        in empty.answer().caveat
+    )
+    assert "Without that assumption" in empty.answer().caveat
+    row = three_starts(1).estimate().query("recommended").iloc[0]
+    assert 1 <= row["total_lower"] < row["total"] < row["total_upper"] < np.inf
+
+
+def test_a_bound_at_what_was_counted_is_rounded_like_the_rest():
+    headline = plain([851.51, 0.3] + [0] * 198)[0].answer().headline
+    assert "interval 852 to " in headline
 
 
 @pytest.mark.parametrize("initial", [{"n": 30}, {"initial": "balanced", "n": 31}])

@@ -42,7 +42,20 @@ def test_they_add_up_with_lost_units_and_detection(initial):
         survey.record(dict(zip(pending, values, strict=True)))
     survey.amend(detection=0.7)
     total = survey.estimate().query("recommended")["total"].item()
-    assert survey.parts("3x5")["total"].sum() == pytest.approx(total)
+    assert survey.parts("4x8")["total"].sum() == pytest.approx(total)
+
+
+def test_a_part_keeps_its_own_losses():
+    frame, labels = geoacs.read_frame([[0] * 12]), ["west"] * 6 + ["east"] * 4 + ["far"] * 2
+    design = geoacs.Design(geoacs.SimpleRandom(), geoacs.NoGrowth())
+    survey = design.plan(frame, initial_units=[1, 2, 3, 7, 8, 11])
+    survey.record({1: 1, 2: 2, 3: 3, 7: 6}, inaccessible=[8, 11])
+    parts = survey.parts(labels)
+    assert parts.loc[["west", "east"], "total"].tolist() == pytest.approx([2 * 6, 2 * (6 + 3)])
+    assert (
+        "too high if" in parts.loc["east", "note"] and "too high" not in parts.loc["west", "note"]
+    )
+    assert math.isnan(parts.loc["far", "total"]) and "holds 6" in parts.loc["far", "note"]
 
 
 def test_a_part_with_no_counted_unit_is_not_0():

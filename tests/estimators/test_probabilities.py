@@ -19,6 +19,7 @@ SMALL = [
     {"n": 2},
     {"n": 5},
     {"initial": "balanced", "n": 5},
+    {"initial": "guided", "n": 5},
     {"initial": "systematic", "n": 6},
     {"initial": "srswr", "n": 2},
     {"initial": "pps", "n": 2},
@@ -91,7 +92,7 @@ def test_probabilities_keep_their_digits(size, n, a, b):
         return Fraction(math.comb(size - f, n), math.comb(size, n))
 
     pi_a, pi_b, joint = 1 - miss(a), 1 - miss(b), 1 - miss(a) - miss(b) + miss(a + b)
-    inclusion = Inclusion(geoacs.SimpleRandom(n), plain_frame(1, size), footprints(a, b))
+    inclusion = Inclusion(geoacs.SimpleRandom(n).formulas(plain_frame(1, size)), footprints(a, b))
     assert inclusion.pi == pytest.approx([float(pi_a), float(pi_b)], rel=1e-13, abs=0)
     weight = (joint - pi_a * pi_b) / (joint * pi_a * pi_b)
     assert inclusion.pair[0, 1] == pytest.approx(float(weight), rel=1e-6, abs=0)
@@ -100,7 +101,9 @@ def test_probabilities_keep_their_digits(size, n, a, b):
 def test_two_stage_probabilities_keep_their_digits():
     cells = Cells((1000, 10**6), (1, 0, 0, 0, -1, 0))
     frame, design = Frame(cells, psu=cells.blocks(1, 10**6)), geoacs.TwoStage(m=10, n=10)
-    inclusion = Inclusion(design, frame, design.formulas(frame).footprints(np.array([0, 10**6])))
+    inclusion = Inclusion(
+        design.formulas(frame), design.formulas(frame).footprints(np.array([0, 10**6]))
+    )
     pi, joint = Fraction(1, 10**7), Fraction(10 * 9, 1000 * 999) / 10**10
     assert inclusion.pi == pytest.approx([1e-7, 1e-7], rel=1e-12, abs=0)
     assert inclusion.pair[0, 1] == pytest.approx(float((joint - pi**2) / joint / pi**2), rel=1e-6)
@@ -121,8 +124,12 @@ def test_the_short_way_for_sets_in_different_psus_agrees_with_the_long(m):
     sets = sparse.csr_array(
         (np.ones(frame.size), (np.unique(which, return_inverse=True)[1], np.arange(frame.size)))
     )
-    inclusion = Inclusion(design, frame, sets @ design.formulas(frame).footprints(np.arange(frame.size)))
+    inclusion = Inclusion(
+        design.formulas(frame), sets @ design.formulas(frame).footprints(np.arange(frame.size))
+    )
     a, b = np.triu_indices(len(inclusion.pi), 1)
-    assert 0.3 < np.isfinite(design.formulas(frame).quick_covariance(inclusion.kinds)(a, b)).mean() < 1
+    assert (
+        0.3 < np.isfinite(design.formulas(frame).quick_covariance(inclusion.kinds)(a, b)).mean() < 1
+    )
     long = inclusion.covariance(a, b, inclusion.kinds[a] + inclusion.kinds[b])
     np.testing.assert_allclose(inclusion.covariance(a, b), long, rtol=1e-9, atol=1e-15)

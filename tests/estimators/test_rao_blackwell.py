@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 from support import setting
 
 import geoacs
-from geoacs.estimators import Catalogue, Evaluation, Sample, compatible
+from geoacs.estimators import ESTIMATORS, Catalogue, Evaluation, Sample, compatible
 from geoacs.estimators.compositions import Compositions
-from geoacs.estimators import ESTIMATORS
 from geoacs.estimators.rao_blackwell import conditional
 
 GRID = [[5, 4, 9, 0, 9], [34, 9, 60, 39, 1], [0, 0, 6, 1, 0], [0, 0, None, 1, 7]]

@@ -37,7 +37,9 @@ def test_one_survey_finds_the_same_compatible_samples_as_grouping_all(initial, r
     grids = [[7, 30, 1, 0], [4, None, 2.5, 5]], [[2, 9, 2, 1], [7, 1, 2, 8]]
     population, design = tiny_setting(initial, rule, grids)
     catalogue = catalogue_of(population, design)
-    names = [name for name in catalogue.names if name.endswith("rb")] * (not design.rule.tags.max_units)
+    names = [name for name in catalogue.names if name.endswith("rb")] * (
+        not design.rule.tags.max_units
+    )
     cases = list(every_case(population, design, names))
     for case in cases[:: len(cases) // 3]:
         alone = Evaluation(case.sample, catalogue, population.frame.aux.mean())

@@ -2,10 +2,10 @@
 
 import shutil
 from collections import Counter
-from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.stats import chisquare
 from support import AUX, DATA, GRID, RULES, SIZES, query, setting, valid_pairs, write_sheet
 
@@ -48,25 +48,56 @@ def test_an_initial_unit_that_was_never_reached_is_lost_and_not_zero():
     survey, closed = under_way([2, 12, 1, 3, 4]), under_way([2, 12, 1, 3, 4])
     survey.finish()
     closed.record(inaccessible=[8])
-    assert (
-        quoted(survey)[["mean", "se"]].tolist()
-        == closed.estimate().loc["hh", ["mean", "se"]].tolist()
-    )
+    like = closed.estimate().loc["hh", ["mean", "se"]].tolist()
+    assert quoted(survey)[["mean", "se"]].tolist() == pytest.approx(like)
     assert (survey.status()["unreached"], survey.status()["inaccessible"]) == (1, 0)
 
 
-def test_a_patch_is_not_counted_twice_for_initial_units_that_were_never_reached():
-    values, totals = [0, 3, 5, 4, 0, 0, 0], []
-    design, frame = geoacs.Design(geoacs.SimpleRandom()), geoacs.read_frame([values])
-    for drawn in combinations(range(1, 8), 3):
-        for skipped in drawn:
-            survey = design.plan(frame, initial_units=drawn)
-            while units := [unit for unit in survey.pending if unit != skipped]:
-                survey.record({unit: values[unit - 1] for unit in units})
-            survey.finish()
-            totals.append([quoted(survey)["total"], survey.estimate("ht")["total"].iloc[0]])
-    recommended, ht = np.mean(totals, axis=0)
-    assert recommended == pytest.approx(12) and ht > 12.5
+def test_initial_units_that_a_patch_led_to_speak_for_fewer_unreached_ones():
+    survey = under_way([2, 3, 1, 4, 12], initial_units=(2, 3, 6, 12, 14))
+    survey.finish()
+    # Two routes lead to units 2 and 3, and one to unit 12. Their weights add up to all five.
+    q = brentq(lambda q: 2 / (1 - q**2) + 1 / (1 - q) - 5, 0, 0.99)
+    assert quoted(survey)["mean"] == pytest.approx(2 * 5 / (1 - q**2) / 5)
+    assert quoted(survey).name == "hh"
+
+
+def test_an_end_inside_a_patch_with_much_unreached_quotes_only_what_was_counted(cli):
+    survey = under_way([2, 8, 1, 3, 4, 9])
+    survey.amend(subject="nests")
+    survey.finish()
+    headline, caveat = survey.answer()
+    assert headline == "No total can be estimated: 24 nests in the 6 units searched"
+    assert "remaining initial units" in caveat and "too high" in caveat
+    assert survey.estimate("all")[["total", "mean", "se", "upper"]].isna().all(axis=None)
+    assert survey.parts("1x7")["total"].isna().all()
+    with pytest.raises(geoacs.InputError, match="no total"):
+        geoacs.change(survey, survey)
+    survey.to_file("s.gpkg")
+    assert cli.json("estimate", "s.gpkg")["estimates"]["hh"]["total"] is None
+    assert "No total can be estimated" in cli("estimate", "s.gpkg").out
+    cli.json("report", "s.gpkg", "report.html")
+
+    survey.finish(undo=True)
+    survey.record({12: 0})
+    survey.finish()
+    assert quoted(survey)["total"] > 0
+
+
+def test_finds_that_were_not_followed_do_not_stand_in_the_way_of_a_total():
+    survey = under_way([2, 12])
+    survey.finish()
+    assert quoted(survey)["mean"] == pytest.approx(2)
+
+
+def test_an_answer_says_when_unfinished_patches_added_nothing():
+    design = geoacs.Design(geoacs.SimpleRandom(), geoacs.Cluster(max_units=6))
+    survey = design.run(geoacs.read_population([VALUES]), initial_units=[8, 12, 5])
+    assert "The 2 units searched in 1 unfinished patch added nothing" in survey.answer().caveat
+    assert quoted(survey)["total"] == pytest.approx(survey.estimate().loc["initial", "total"])
+    design = geoacs.Design(geoacs.SimpleRandom(), geoacs.Cluster(max_units=9))
+    survey = design.run(geoacs.read_population([VALUES]), initial_units=[8, 12, 5])
+    assert "added nothing" not in survey.answer().caveat
 
 
 def test_a_survey_with_no_counts_cannot_be_ended():
@@ -94,7 +125,7 @@ def test_any_survey_can_be_ended_and_opened_again(initial, rule):
     pending = survey.pending
     survey.finish()
     assert survey.complete
-    assert np.isfinite(quoted(survey)["total"])
+    assert np.isfinite(quoted(survey)["total"]) != ("none is given" in quoted(survey)["note"])
     assert quoted(survey)["unbiased"] == (not survey.progress.unreached)  # but for presence checks
     survey.finish(undo=True)
     assert survey.pending == pending
@@ -112,7 +143,15 @@ def test_an_extension_keeps_every_count_in_the_sample(initial, rule):
     while survey.pending:
         count(survey, survey.pending)
     assert before <= set(survey.progress.units)
-    assert "added later" in quoted(survey)["note"]
+    assert "only if the decision" in quoted(survey)["note"] and not quoted(survey)["unbiased"]
+
+
+def test_an_extension_before_any_count_is_unbiased():
+    survey = planned("srs", "cluster")
+    survey.extend(3)
+    while survey.pending:
+        count(survey, survey.pending)
+    assert quoted(survey)["unbiased"]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +170,7 @@ def test_an_extended_draw_is_a_draw_of_the_larger_design(flags, more):
     population, design = setting([[0] * 6], **flags)
     seen, rng, frame = Counter(), np.random.default_rng(1), population.frame
     for _ in range(600):
-        first = design.initial.start(frame, rng)
+        first = design.initial.draws(frame, rng, 1).one(0)
         larger, draw = design.initial.extended(
             frame, first, rng, more.get("n", 0), more.get("m", 0)
         )
@@ -152,7 +191,7 @@ def test_extending_after_nothing_was_found_is_flagged(cli):
     cli.json("plan", geoacs.sample_path("teal.tif"), "--initial-units", "1,2", "--out", "s.gpkg")
     assert "geoacs extend" in cli("record", "s.gpkg", write_sheet("a.csv", {1: 0, 2: 0})).out
     extended = cli.json("extend", "s.gpkg", "--n", 2)
-    assert "upwards, by about 50%" in extended["notes"][1]
+    assert "upwards, by about 50%" in extended["notes"][0]
     cli.json("record", "s.gpkg", write_sheet("b.csv", dict.fromkeys(extended["pending"], 0)))
     assert not cli.json("estimate", "s.gpkg")["estimates"]["ht"]["unbiased"]
 
