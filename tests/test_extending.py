@@ -53,7 +53,7 @@ def test_an_estimator_in_one_file(cli, line):
 def test_an_interval_in_one_file(cli, line):
     runpy.run_path(str(NEWCOMERS / "chebyshev.py"))
     design = "--interval", "chebyshev", "--level", 0.75
-    row = cli.json("run", line, "--initial-units", "2,4,5", *design, "--out", "s.gpkg")
+    row = cli.json("run", line, "--initial-units", "1,2,4", *design, "--out", "s.gpkg")
     row = row["estimates"]["hh"]
     assert row["interval"][1] == pytest.approx(max(row["mean"], 15 / 8) + 2 * row["se"])
     assert "Chebyshev" in page_of(cli, *design)
@@ -106,15 +106,19 @@ def test_what_is_incomplete_fails_loudly():
         RuleTags(folows_networks=True)
 
 
+def sent(thing):
+    return pickle.loads(pickle.dumps(thing))  # noqa: S301
+
+
 def test_public_objects_can_be_sent_to_another_process():
     population, design = geoacs.read_population(LINE), geoacs.Design(geoacs.SimpleRandom(3))
-    run, population = pickle.loads(pickle.dumps((design.run, population)))
+    run, population = sent((design.run, population))
     survey = run(population, seed=1)
     before = survey.estimate()
-    copy = pickle.loads(pickle.dumps(survey))
+    copy = sent(survey)
     assert type(copy) is geoacs.Survey
     np.testing.assert_array_equal(copy.estimate()["total"], before["total"])
-    assert pickle.loads(pickle.dumps(geoacs.read_frame)) is geoacs.read_frame
+    assert sent(geoacs.read_frame) is geoacs.read_frame
 
 
 @pytest.mark.parametrize("name", [name for name in geoacs.__all__ if name != "__version__"])

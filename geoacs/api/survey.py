@@ -270,8 +270,8 @@ class Survey(survey.Survey):
             A row for each variable, with its ``headline`` and the columns of `estimate`.
             ``occupied_units`` and ``occupied_area`` (m²), each with its bounds, are of the units
             that meet ``occupied_if``. A measurement has the one-sided ``upper_limit`` of its mean,
-            ``below_threshold``, and its ``nondetects``, with the mean as it would be with those at 0
-            and at their limits.
+            ``below_threshold``, and its ``nondetects``, with the mean as it would be with those
+            at 0 and at their limits.
 
         Examples
         --------
@@ -413,7 +413,8 @@ class Survey(survey.Survey):
         Examples
         --------
         >>> import geoacs
-        >>> geoacs.Design(geoacs.SimpleRandom(2)).plan(geoacs.read_frame([[0] * 9])).to_file("a.gpkg")
+        >>> survey = geoacs.Design(geoacs.SimpleRandom(2)).plan(geoacs.read_frame([[0] * 9]))
+        >>> survey.to_file("a.gpkg")
         >>> geoacs.read_survey("a.gpkg").initial_size
         2
         """

@@ -42,17 +42,19 @@ _MODULES = {"import": "import_survey", "sample-data": "sample_data"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, by default that of this process, and return its exit status."""
     try:
-        return _run(sys.argv[1:], alone=True) if argv is None else _run(list(argv), alone=False)
+        owns_process = argv is None
+        return _run(_parse(sys.argv[1:] if argv is None else list(argv), owns_process))
     except (KeyboardInterrupt, ImportError, RuntimeError) as error:
         # A library that is starting up turns Ctrl-C into one of the other two.
-        if not any(isinstance(e, KeyboardInterrupt) for e in (error, error.__context__)):
+        if not any(isinstance(each, KeyboardInterrupt) for each in (error, error.__context__)):
             raise
         print("Stopped.", file=sys.stderr)
         return 130
 
 
-def _run(argv: list[str], alone: bool) -> int:
+def _parse(argv: list[str], owns_process: bool) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="geoacs", description="Adaptive cluster sampling in GIS.")
     parser.add_argument("--version", action="version", version=f"geoacs {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -60,7 +62,7 @@ def _run(argv: list[str], alone: bool) -> int:
         # No abbreviations: each would be a promise that a later flag could break.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if argv[:1] == [name]:  # only the chosen command's libraries are imported
-            module = _command(name, alone)
+            module = command_module(name, owns_process)
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print the result as JSON")
             command.set_defaults(run=module.run)
@@ -71,8 +73,12 @@ def _run(argv: list[str], alone: bool) -> int:
         near = difflib.get_close_matches(unknown[0].partition("=")[0], flags, n=1, cutoff=0.75)
         hint = f"Did you mean {near[0]}?" if near else f"See {chosen.prog} --help."
         parser.exit(2, f"Error: {chosen.prog} does not take {' '.join(unknown)}. {hint}\n")
+    return args
 
-    log, notes = logging.getLogger("geoacs"), logging.StreamHandler()
+
+def _run(args: argparse.Namespace) -> int:
+    log = logging.getLogger("geoacs")
+    notes = logging.StreamHandler()
     notes.setFormatter(logging.Formatter("Note: %(message)s"))
     log.addHandler(notes)
     try:
@@ -87,37 +93,43 @@ def _run(argv: list[str], alone: bool) -> int:
         return 2
     finally:
         log.removeHandler(notes)
-    # A program that shows our progress, such as the QGIS plugin, shows our words too.
-    data = result.data | ({"text": result.text} if os.environ.get("GEOACS_PROGRESS") == "1" else {})
-    text = json.dumps(_plain(data), allow_nan=False) if args.json else result.text
+    words = f"{result.text}\n{result.hint}" if result.hint else result.text
+    data = result.data
+    if os.environ.get("GEOACS_PROGRESS") == "1":
+        # A program that shows our progress, such as the QGIS plugin, shows our words too.
+        data = data | {"text": words, "printed": result.text}
+    _print(json.dumps(_for_json(data), allow_nan=False) if args.json else words)
+    return 0
+
+
+def _print(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(text.encode(encoding, "replace").decode(encoding), flush=True)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
 
 
-def _command(name: str, alone: bool) -> ModuleType:
+def command_module(name: str, owns_process: bool = False) -> ModuleType:
     """A command's module. In a process of our own, the collector is kept off all that it imports.
 
     Libraries make many objects and drop none, and sifting them is a fifth of a short command.
     """
-    if alone:
+    if owns_process:
         gc.disable()
     module = importlib.import_module(f"{__name__}.{_MODULES.get(name, name)}")
-    if alone:
+    if owns_process:
         gc.freeze()
         gc.enable()
     return module
 
 
-def _plain(data: Any) -> Any:
+def _for_json(data: Any) -> Any:
     """JSON has neither numpy's types nor NaN."""
     if hasattr(data, "tolist"):
         data = data.tolist()
     if isinstance(data, dict):
-        return {str(key): _plain(value) for key, value in data.items()}
+        return {str(key): _for_json(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [_plain(item) for item in data]
+        return [_for_json(item) for item in data]
     return None if isinstance(data, float) and not math.isfinite(data) else data

@@ -19,10 +19,14 @@ _TITLES = {
 
 
 class Result(NamedTuple):
-    """What a command prints with and without ``--json``."""
+    """What a command prints: `data` with ``--json``, and else `text` and then `hint`.
+
+    `hint` says what to type next, which would mean nothing in a dialog of the QGIS plugin.
+    """
 
     data: dict[str, Any]
     text: str
+    hint: str = ""
 
 
 class _JoinWithCommas(argparse.Action):
@@ -88,9 +92,10 @@ def given_options(args: argparse.Namespace) -> dict[str, Any]:
         from geoacs.fieldwork.guide import as_map  # only a survey as the map needs the survey file
 
         given["aux"] = as_map(given["aux"])
-    starts_at_random = "initial" not in given and not options.has_default_start(given)
+    if args.command != "import":  # whose start is the one in its table
+        given = options.with_default_start(given)
     for zones, design in (("strata", "stratified"), ("psu", "two-stage")):
-        if zones in given and starts_at_random:
+        if zones in given and "initial" not in given:
             logging.getLogger("geoacs").warning(
                 f"The draw is a simple random sample of the whole frame, which ignores --{zones}. "
                 f"Add --initial {design} to draw by them, or --initial srs if you meant this."

@@ -4,69 +4,74 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from geoacs.cli.common import Result
-from geoacs.fieldwork.sheets.pending import route
+from geoacs.fieldwork.routes import route
 from geoacs.survey import Survey
+from geoacs.survey.records import VALUE
 from geoacs.wording import counted, listing
 
 _TASKS = {"count": "to count", "presence": "to check for presence", "rank": "to rank"}
+_TASKS_DONE = {"presence": "checked for presence", "rank": "ranked"}
 
 
 def progress_result(survey: Survey, path: str, lead: Sequence[str] = ()) -> Result:
+    """What the commands that change a survey print, after their own `lead` lines."""
     status = survey.status()
-    extras = [
-        f"{status[key]:,} {key}" for key in ("inaccessible", "unreached", "outside") if status[key]
-    ]
     lines = list(lead)
     if status["final_size"]:
-        done = f"{status['done']:,} of {counted(status['final_size'], 'sampled unit')} done"
-        done += " so far" if survey.design.rule.tags.grows and not survey.complete else ""
-        lines += [done + (f" ({', '.join(extras)})." if extras else "."), *_effort(survey, status)]
-    for task, words in {"presence": "checked for presence", "rank": "ranked"}.items():
+        lines += [_done(survey, status), *_effort(survey, status)]
+    for task, words in _TASKS_DONE.items():
         if status["effort"][task]:
             lines.append(f"{counted(status['effort'][task], 'unit')} {words}.")
     for name, ids in status["missing"].items():
         lines.append(f"{name} is missing for {counted(len(ids), 'counted unit')}: {listing(ids)}")
-    if survey.complete and not any(
-        value > 0 or value < 0 for value in survey.progress.growth.values.values()
-    ):
-        more = f"finish {path} --undo" if status["ended"] else f"extend {path} --n K"
-        lines.append(f"Nothing was found. To search more of the area: geoacs {more}")
     if survey.complete:
-        lines.append(
-            f"The survey is {'ended' if status['ended'] else 'complete'}. Next: geoacs "
-            f"estimate {path}"
-        )
+        if not any(survey.records.numbers[VALUE].values()):
+            more = f"finish {path} --undo" if status["ended"] else f"extend {path} --n K"
+            lines.append(f"Nothing was found. To search more of the area: geoacs {more}")
+        lines.append(f"The survey is {'ended' if status['ended'] else 'complete'}.")
+        hint = f"Next: geoacs estimate {path}"
     else:
-        lines += [
-            *pending_lines(survey),
-            f"Next: geoacs sheet {path} KIT.gpkg for a phone, or SHEET.csv for paper",
-        ]
-    return Result(
-        status | {"seed": survey.seed, "route": survey.frame.ids(route(survey))},
-        "\n".join(lines),
-    )
+        lines += pending_lines(survey)
+        hint = f"Next: geoacs sheet {path} KIT.gpkg for a phone, or SHEET.csv for paper"
+    data = status | {"seed": survey.seed, "route": survey.frame.ids(route(survey))}
+    return Result(data, "\n".join(lines), hint)
 
 
 def pending_lines(survey: Survey) -> list[str]:
-    tasks, lines = survey.progress.tasks, []
+    """A line for each kind of task that is pending, with its units."""
+    tasks = survey.progress.tasks
+    lines = []
     for task, words in _TASKS.items():
-        if ids := survey.frame.ids(unit for unit in tasks if tasks[unit] == task):
+        ids = survey.frame.ids(unit for unit in tasks if tasks[unit] == task)
+        if ids:
             lines.append(f"{len(ids):,} {words}: {listing(ids)}")
     return lines
 
 
+def _done(survey: Survey, status: Mapping[str, Any]) -> str:
+    text = f"{status['done']:,} of {counted(status['final_size'], 'sampled unit')} done"
+    if survey.design.rule.tags.grows and not survey.complete:
+        text += " so far"
+    others = ("inaccessible", "unreached", "outside")
+    extras = [f"{status[key]:,} {key}" for key in others if status[key]]
+    return f"{text} ({', '.join(extras)})." if extras else f"{text}."
+
+
 def _effort(survey: Survey, status: Mapping[str, Any]) -> list[str]:
     """Effort against the cap, or else how open the end still is."""
-    lines, cap = [], status["max_units"]
+    lines = []
+    cap = status["max_units"]
     if cap:
         spent = " The next wave would not fit." if survey.progress.growth.cap_reached else ""
         lines.append(f"{status['final_size']:,} of at most {cap:,} units are called for.{spent}")
     if status["next_patch"] is not None:
         lines.append(f"Follow the patch of unit {status['next_patch']} next.")
-    if patches := status["open_patches"]:
+    if status["open_patches"]:
+        patches = counted(status["open_patches"], "patch is", "patches are")
         unknown = "" if cap else ", so how much work is left is not known"
-        lines.append(f"{counted(patches, 'patch is', 'patches are')} still open{unknown}.")
+        lines.append(f"{patches} still open{unknown}.")
     states = status["patches"]
     if states["abandoned"] or states["unfinished"]:
-        lines.append(f"Patches: {', '.join(f'{n:,} {state}' for state, n in states.items() if n)}.")
+        counts = [f"{count:,} {state}" for state, count in states.items() if count]
+        lines.append(f"Patches: {', '.join(counts)}.")
     return lines

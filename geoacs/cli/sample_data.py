@@ -1,4 +1,4 @@
-"""geoacs sample-data"""
+"""``geoacs sample-data``: copy the sample data to a folder."""
 
 import argparse
 import shutil

@@ -1,4 +1,4 @@
-"""geoacs status"""
+"""``geoacs status``: what is done and what is pending."""
 
 import argparse
 

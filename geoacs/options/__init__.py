@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from geoacs.declaration import KINDS, Option
-from geoacs.errors import InputError, suggestion
-from geoacs.initial import INITIAL_DESIGNS
+from geoacs.errors import InputError, require_count, suggestion
+from geoacs.initial import INITIAL_DESIGNS, Balanced, Guided, SimpleRandom
 from geoacs.options import estimate, frame
 from geoacs.rules import RULES
-from geoacs.survey import Design
+from geoacs.survey.design import Design, default_size
 
 
 class _DesignPart(NamedTuple):
@@ -38,6 +38,7 @@ _DESIGN_PARTS = [
         "what to visit next after a find; default cluster",
     ),
 ]
+_SIZED_BY_A_CAP = (Balanced, Guided, SimpleRandom)
 _MEASURE = Option(
     "units",
     "UNIT",
@@ -112,10 +113,14 @@ def keywords(options: Mapping[str, Any], *groups: str) -> dict[str, Any]:
     return {name.replace("-", "_"): options[name] for name in wanted}
 
 
-def has_default_start(options: Mapping[str, Any]) -> bool:
-    """Whether they give a budget, and nothing about the start."""
-    of_a_start = {"initial", "initial-units", "n", "m"}
-    return "max-units" in options and not of_a_start & options.keys()
+def with_default_start(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, with a start that is to be drawn filled in if they give a cap and no size."""
+    start = INITIAL_DESIGNS.get(options.get("initial", Balanced.name))
+    has_size = not {"n", "m", "initial-units"}.isdisjoint(options)
+    if has_size or "max-units" not in options or start not in _SIZED_BY_A_CAP:
+        return dict(options)
+    cap = require_count(options["max-units"], "max-units")
+    return {"initial": Balanced.name, "n": default_size(cap), **options}
 
 
 def build_design(options: Mapping[str, Any]) -> Design:
@@ -141,7 +146,7 @@ def build_design(options: Mapping[str, Any]) -> Design:
                 f"--{keyword.replace('_', '-')} does not apply to {' with '.join(chosen)}. "
                 f"Leave it out, or use {' or '.join(_takers(keyword))}."
             )
-    return Design(None if has_default_start(options) else initial, rule)
+    return Design(initial, rule)
 
 
 def _takers(keyword: str) -> list[str]:

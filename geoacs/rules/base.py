@@ -168,6 +168,9 @@ class Rule(Declared, ABC):
 
     def why_not(self, base: str, form: str, initial: InitialDesign) -> str | None:
         """A reason of its own against an estimator, such as ``hh`` in the form ``rb``."""
+        has_chance = type(self).prepare is not Rule.prepare
+        if form and has_chance and type(self).replay is Rule.replay:
+            return "the rule draws random numbers of its own, which other samples cannot replay"
         return None
 
     def addable(self, frame: Frame, values: Mapping[int, float]) -> set[int]:
@@ -238,7 +241,7 @@ class FixedConditionRule(Rule):
     def why_not(self, base: str, form: str, initial: InitialDesign) -> str | None:
         if base in ("hh", "ht") and base not in self.estimators(initial):
             return f"the {self.name} rule does not follow networks"
-        return None
+        return super().why_not(base, form, initial)
 
 
 def tidy_triggers(given: object) -> tuple[str, ...] | None:

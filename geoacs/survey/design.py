@@ -16,7 +16,7 @@ from geoacs.wording import counted
 class Design:
     """How the first units are drawn, and how the sample grows from them.
 
-    With no `initial`, a rule that has a cap gets `default_start`.
+    With no `initial`, a rule that has a cap gets a balanced start of `default_size`.
     """
 
     initial: InitialDesign
@@ -24,8 +24,8 @@ class Design:
 
     def __init__(self, initial: InitialDesign | None = None, rule: Rule | None = None) -> None:
         rule = Cluster() if rule is None else rule
-        if initial is None and isinstance(rule, Rule):
-            initial = default_start(rule)
+        if initial is None and isinstance(rule, Rule) and rule.tags.max_units:
+            initial = Balanced(default_size(rule.tags.max_units))
         if not isinstance(initial, InitialDesign) or not isinstance(rule, Rule):
             raise InputError(
                 "A design takes an initial design and then a rule, such as "
@@ -36,8 +36,8 @@ class Design:
 
     def check(self, frame: Frame) -> None:
         """Refuse a frame on which this design cannot be carried out."""
-        start = default_start(self.rule)
-        if start == self.initial and start and (start.n or 0) > frame.size:
+        cap = self.rule.tags.max_units
+        if cap and getattr(self.initial, "n", None) == default_size(cap) > frame.size:
             raise InputError(
                 f"--max-units would pay for every one of the frame's {frame.size:,} units. Count "
                 f"them all with --n {frame.size}, or lower it."
@@ -71,10 +71,9 @@ class Design:
         )
 
 
-def default_start(rule: Rule) -> Balanced | None:
-    """The start for someone who gives only a budget: a balanced one, of three quarters of it."""
-    cap = rule.tags.max_units
-    return None if cap is None else Balanced(max(3 * cap // 4, 1))
+def default_size(cap: int) -> int:
+    """The size of the start for someone who gives only a budget: three quarters of it."""
+    return max(3 * cap // 4, 1)
 
 
 def ratio_aux(frame: Frame, initial: InitialDesign) -> Floats | None:
