@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import geopandas as gpd
 import networkx as nx
 import numpy as np
 import shapely
@@ -217,6 +218,58 @@ def sequential():
 @scene
 def step_limit():
     return designed(n=15, max_steps=1)
+
+
+def bend(**options):
+    """A reach 120 m long and 8 m wide, in cells of 1 m that follow its left bank."""
+    turn = np.linspace(0, 1.2, 40)
+    bank = shapely.LineString(np.column_stack([np.sin(turn), 1 - np.cos(turn)]) * 100 + CORNER)
+    area, line = (
+        gpd.GeoDataFrame(geometry=[shape], crs=UTM)
+        for shape in (bank.buffer(-8, single_sided=True), bank)
+    )
+    return geoacs.read_frame(area, cell_size=1, along=line, **options)
+
+
+@scene
+def along_a_bank():
+    frame = bend(psu="transects")
+    return run(Population(frame, patches(frame.units.centres(np.arange(frame.size)), 6, 3)), 30)
+
+
+@scene
+def guided():
+    population = raster(grid(), aux=np.roll(grid(), 1, axis=0).ravel(), aux_name="last year")
+    return geoacs.Design(geoacs.Guided(30)).run(population, seed=1)
+
+
+@scene
+def measured():
+    """Lead and arsenic, each with its own threshold, in two strata."""
+    lead = raster(grid() * 23.5 + 40, strata=Zones.from_labels(np.arange(480) % 24 // 12))
+    others = {"arsenic": np.round(lead.values[::-1] / 31, 1)}
+    rule = geoacs.Cluster(">=400", trigger=["arsenic>=20"])
+    design = geoacs.Design(geoacs.Stratified(n=20), rule)
+    survey = design.run(Population(lead.frame, lead.values, "lead", others), seed=1)
+    survey.amend(measure="mg/kg")
+    return survey
+
+
+@scene
+def ended_early():
+    """With initial units inaccessible and never reached, open patches, observers and dates."""
+    population = raster(grid())
+    survey = geoacs.Design(geoacs.SimpleRandom(40)).plan(population.frame, seed=1, subject="nests")
+    inaccessible, skipped = survey.pending[:2], survey.pending[-3:]
+    survey.record(inaccessible=inaccessible)
+    for observer, day in (("AB", "2026-03-09"), ("CD; ab", "2026-03-03T08:00")):
+        ids = [unit for unit in survey.pending if unit not in skipped]
+        count(survey, population, ids)
+        for unit in survey.frame.locate(ids).tolist():
+            survey.records.texts["observer"][unit] = observer
+            survey.records.texts["date"][unit] = day
+    survey.finish()
+    return survey
 
 
 @scene

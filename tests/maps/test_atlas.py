@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,3 +215,38 @@ def test_the_index_of_a_long_thin_area_names_every_page():
     named = sorted(map(int, re.findall(r"p\. (\d+)", written(index))))
     assert named == list(range(2, len(atlas.groups) + 2))
     assert faults(index, index.bbox) == []
+
+
+def test_along_a_line_the_atlas_gives_stations_and_offsets_that_record_takes():
+    frame = scenes.bend()
+    survey = geoacs.Design(geoacs.SimpleRandom()).plan(frame, initial_units=[300])
+    index, table, *tiles = Atlas(survey)
+    (form,) = [tile for tile in tiles if 300 in dict(small_numbers(tile))]
+    assert "The station is the distance along the baseline" in written(index)
+    assert "centre: station, offset" in written(table) and "59.5, 2.5" in written(table)
+    for page in (index, table, form):
+        assert faults(page, page.bbox) == []
+
+    x, y = dict(small_numbers(form))[300]
+    left, _, _, top = form.axes[0].viewLim.extents
+    margins = labels(form, r"\d+\.5")
+    _, offset = min((abs(xy[1] - y), float(text)) for text, xy in margins if xy[0] < left)
+    _, station = min((abs(xy[0] - x), float(text)) for text, xy in margins if xy[1] > top)
+    survey.record(pd.DataFrame({"station": [station], "offset": [offset], "value": [0]}))
+    assert survey.complete
+
+
+def test_the_atlas_has_kept_fields_units_and_room_for_a_long_list_of_variables():
+    plots = SCENES["parcels"]().frame.units.shapes
+    layer = gpd.GeoDataFrame({"farm": "Brändö", "gate": range(len(plots))}, geometry=plots)
+    frame = geoacs.read_frame(layer.set_crs(scenes.UTM), keep=["farm", "gate"])
+    design = geoacs.Design(geoacs.SimpleRandom(), geoacs.Cluster(">=400", trigger=["zinc>=20"]))
+    others = [f"metal_{number}" for number in range(20)]
+    survey = design.plan(
+        frame, initial_units=[8], variables=others, subject="lead", measure="mg/kg"
+    )
+    index, table, *_ = Atlas(survey)
+    assert "lead ≥ 400 mg/kg, or zinc ≥ 20 mg/kg is a find" in written(index)
+    for words in ("farm gate", "Brändö 7", "zinc (mg/kg)", "others: name, value"):
+        assert words in written(table)
+    assert faults(table, table.bbox) == []

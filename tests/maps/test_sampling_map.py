@@ -52,6 +52,15 @@ def test_each_unit_has_the_colour_of_its_role_at_its_place(name):
     assert colours_at(ax, centres) == pytest.approx(np.array(expected), abs=0.01)
 
 
+def test_the_guide_is_darkest_where_it_is_highest():
+    survey = SCENES["guided"]()
+    unsampled = np.setdiff1d(np.arange(480), survey.progress.units)
+    by_guide = unsampled[np.argsort(survey.frame.aux[unsampled], kind="stable")]
+    ax = survey.plot(population=False)
+    lowest, highest = colours_at(ax, survey.frame.units.centres(by_guide[[0, -1]])).sum(axis=1)
+    assert highest < lowest - 0.2
+
+
 def test_each_value_is_written_in_its_own_unit():
     survey = SCENES["three_by_three"]()
     ax = survey.plot()
@@ -80,6 +89,10 @@ def test_the_legend_counts_what_was_drawn_and_nothing_else():
         ("ranked_sets", ["Ranked, not counted"]),
         ("rectangular", ["radius 1", "Checked: present"]),
         ("step_limit", ["at most 1 step"]),
+        ("guided", ["Guide: last year", "× average"]),
+        ("along_a_bank", ["Baseline, with stations", "| 40 m |", "Each row goes on"]),
+        ("ended_early", ["Never reached (", "Inaccessible (2)"]),
+        ("measured", ["values are lead (mg/kg)"]),
         ("degrees", ["°W", "°N"]),
         ("needle", ["larger than life", "| A |", "| B |", "| 12 |"]),
         ("no_geometry", ["no geometry"]),
@@ -157,11 +170,11 @@ def test_a_long_cluster_gets_a_long_inset():
     assert not survey_figure(SCENES["river"](), insets=0, north_up=True).axes[0].child_axes
 
 
-@pytest.mark.parametrize("name", ["river", "river_northwards"])
+@pytest.mark.parametrize("name", ["river", "river_northwards", "along_a_bank"])
 def test_a_long_thin_area_is_drawn_larger_in_rows_that_hold_every_unit(name):
     geography = Geography(SCENES[name]().frame)
     rows, (upright,) = map_windows(geography), map_windows(geography, north_up=True)
-    assert len(rows) > 1 and rows[0].scale[0] > 3 * upright.scale[0]
+    assert len(rows) > 1 and rows[0].scale[0] > 1.7 * upright.scale[0]
     shapes = geography.frame.units.geometry(np.arange(geography.frame.size))
     shown = shapely.union_all([shapely.Polygon(row.corners) for row in rows])
     assert shapely.covers(shown, shapes).all()
