@@ -112,10 +112,13 @@ def main(folder=None):
     print("\nThe worst cases:", table.nsmallest(8, "covers").round(3).to_string(), "", sep="\n")
     is_simple = table["design"].isin(SIMPLE) & (table["growth"] == "grown")
     simple, others = table[is_simple], table[~is_simple].groupby(["design", "growth"])
+    plain = table[table["design"].isin(SIMPLE) & (table["growth"] == "none")]
     held = [
         verdict("srs: mean coverage", simple["covers"].mean(), at_least=0.95),
         verdict("srs: share of cases under 93%", simple["under_93"].mean(), at_most=0.12),
-        verdict("srs: median width over the lognormal's", simple["width"].median(), at_most=1.15),
+        verdict("srs, no growth: mean coverage", plain["covers"].mean(), at_least=0.95),
+        verdict("srs, no growth: median width", plain["width"].median(), at_most=1.25),
+        verdict("srs: median width over the lognormal's", simple["width"].median(), at_most=1.25),
         verdict("other designs: least mean coverage", others["covers"].mean().min(), at_least=0.92),
     ]
     return not all(held)

@@ -1,0 +1,184 @@
+"""Measurements, densities, occupied area and detection: the answers that a consultant reports."""
+
+import itertools
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import ndimage, stats
+from support import cases, setting
+
+import geoacs
+
+
+def field(skewed, seed=1):
+    noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(30, 30)), 1.5)
+    noise /= noise.std()
+    return 60 * np.exp(noise) if skewed else 6.5 + 0.4 * noise
+
+
+@pytest.mark.parametrize("skewed", [False, True])
+@pytest.mark.parametrize("grows", [False, True])
+def test_the_mean_of_a_measurement_is_covered(skewed, grows):
+    values = field(skewed)
+    rule = geoacs.Cluster(f">={np.quantile(values, 0.9)}") if grows else geoacs.NoGrowth()
+    population, design = (
+        geoacs.read_population(values, measure="mg/kg"),
+        geoacs.Design(geoacs.SimpleRandom(30), rule),
+    )
+    found = geoacs.simulate(population, design, replicates=1000, seed=1, jobs=1)
+    assert found.recommended == design.run(population, seed=1).summary()["estimator"].item() == "hh"
+    assert 0.92 < found.estimators.loc["hh", "coverage"] < 0.995
+
+
+def test_a_measurement_has_a_mean_and_an_upper_limit_and_no_total(cli):
+    values = field(skewed=False)
+    np.savetxt("ph.csv", values, delimiter=",")
+    design = "--n", 40, "--rule", "none", "--seed", 1, "--out", "s.gpkg"
+    assert "look like measurements" in cli("run", "ph.csv", *design).err
+    found = cli.json("estimate", "s.gpkg", "--measure", "pH", "--threshold", 7)
+    sample = geoacs.read_survey("s.gpkg").to_geodataframe()["value"]
+    student = sample.mean() + stats.t.ppf(0.95, 39) * sample.sem() * math.sqrt(1 - 40 / 900)
+    allowance = (found["upper_limit"] - student) / sample.sem()  # for this sample's slight skew
+    assert 0 < allowance < 0.3
+    assert found["headline"].startswith("Mean 6.") and found["below_threshold"] is True
+    assert [found["estimates"]["hh"][key] for key in ("total", "density")] == [None, None]
+    assert found["nondetects"] == 0 and found["unit"] == "pH"
+    again = cli("estimate", "s.gpkg", "--threshold", sample.mean())
+    assert "does not show that the mean is under" in again.out and "look like" not in again.err
+    assert "The mean is over" in cli("estimate", "s.gpkg", "--threshold", 5).out
+
+
+def soil(cli):
+    rows = ["<2,5", "30,<1", "8,25", "<2,3", "60,4", "12,2", "9,<1", "14,6"]
+    lines = [f"{10 * place + 5},5,{row}" for place, row in enumerate(rows)]
+    Path("soil.csv").write_text("\n".join(["x,y,lead,arsenic", *lines]))
+    return "run", "soil.csv", "--value", "lead", "--measure", "mg/kg"
+
+
+def test_nondetects_count_as_half_their_limit_and_the_answer_shows_the_range(cli):
+    found = cli.json(*soil(cli), "--rule", "none", "--initial-units", "1,2,3,4", "--out", "s.gpkg")
+    assert found["estimates"]["hh"]["mean"] == pytest.approx((1 + 30 + 8 + 1) / 4)
+    assert (found["nondetects"], found["nondetect_range"]) == (2, pytest.approx([9.5, 10.5]))
+    assert "9.5 or 10.5 mg/kg" in found["caveat"]
+    assert cli.json("estimate", "s.gpkg")["nondetect_range"] == found["nondetect_range"]
+
+
+def test_each_trigger_has_its_own_threshold(cli):
+    design = *soil(cli), "--condition", ">=50", "--initial-units", "3,7"
+    assert cli.json(*design, "--trigger", "arsenic")["final_size"] == 2
+    found = cli.json(*design, "--trigger", "arsenic>=20", "--threshold", "arsenic=500")
+    assert found["final_size"] == 4 and found["design"]["trigger"] == ["arsenic>=20"]
+    assert found["variables"]["arsenic"]["nondetects"] == 2
+    assert "below_threshold" in found["variables"]["arsenic"] and "below_threshold" not in found
+
+
+def test_a_count_takes_no_threshold_and_a_measure_needs_a_known_name(cli):
+    teal = "run", geoacs.sample_path("teal.tif"), "--n", 10
+    assert "--measure" in cli.refusal(*teal, "--threshold", 4)
+    assert "does not record" in cli.refusal(*teal, "--measure", "zinc=ppm")
+
+
+@pytest.mark.parametrize("options", [{}, {"max-units": 4}, {"rule": "none"}], ids=str)
+def test_over_every_sample_the_occupied_units_and_their_variance_are_unbiased(options):
+    population, design = setting([[7, 30, 9, 0, 2, 6, 0]], n=2, condition=">=5", **options)
+    draws = itertools.permutations(range(1, 8), 2)
+    every = pd.concat(design.run(population, initial_units=d).summary() for d in draws)
+    assert every["occupied_units"].mean() == pytest.approx(5 if "rule" in options else 4)
+    if "max-units" not in options:  # where a negative variance estimate has a stand-in
+        assert (every["occupied_se"] ** 2).mean() == pytest.approx(
+            every["occupied_units"].var(ddof=0)
+        )
+
+
+def test_density_and_occupied_area_come_in_the_units_asked_for(cli):
+    found = cli.json(
+        "run", geoacs.sample_path("reserve.tif"), "--n", 80, "--seed", 1, "--out", "s.gpkg"
+    )
+    row, hectares = found["estimates"]["ht"], found["area"] / 1e4
+    assert row["density_interval"] == pytest.approx(np.divide(row["total_interval"], hectares))
+    cell = found["area"] / found["units"]
+    assert found["occupied"]["area"] == pytest.approx(found["occupied"]["units"] * cell, 1e-3)
+    assert all(
+        patch["area"] == pytest.approx(patch["units"] * cell, 1e-3) for patch in found["patches"]
+    )
+    assert " per km² (95% interval" in cli("estimate", "s.gpkg", "--per", "km2").out
+    assert cli.json("estimate", "s.gpkg", "--per", "km2")["estimates"]["ht"] == row
+
+
+def test_the_chance_of_finding_is_that_of_individuals_scattered_at_random(cli):
+    cli.json("plan", geoacs.sample_path("reserve.tif"), "--n", 50, "--seed", 1, "--out", "s.gpkg")
+    before = cli.json("estimate", "s.gpkg", "--would-find", 2, "--per", "km2", "--detection", 0.5)
+    rng = np.random.default_rng(1)
+    seen = rng.binomial(rng.poisson(0.02, (20_000, 50)), 0.5).any(axis=1).mean()
+    assert before["chance_of_finding"] == pytest.approx(seen, abs=0.015)
+    with geoacs.edit_survey("s.gpkg") as survey:
+        survey.record(dict.fromkeys(survey.pending[:25], 0), inaccessible=survey.pending[25:])
+    after = cli.json("estimate", "s.gpkg", "--would-find", 0.02)["chance_of_finding"]
+    assert 1 - after == pytest.approx(math.sqrt(1 - before["chance_of_finding"]), 1e-3)
+
+
+@pytest.mark.parametrize("dug", [0.3, 1.0])
+def test_detection_from_a_subsample_has_the_right_mean_and_variance(dug):
+    rng = np.random.default_rng(2)
+    truth = rng.poisson(field(skewed=True).ravel() / 40)
+    frame, design = (
+        geoacs.read_frame(np.zeros((30, 30))),
+        geoacs.Design(geoacs.SimpleRandom(100), geoacs.NoGrowth()),
+    )
+    totals = []
+    for seed in range(250):
+        survey = design.plan(frame, seed=seed, variables=["dug"])
+        units = survey.draw.units
+        numbers = survey.records.numbers
+        numbers["value"].update(
+            zip(units.tolist(), rng.binomial(truth[units], 0.6) * 1.0, strict=True)
+        )
+        numbers["dug"].update(
+            {unit: float(truth[unit]) for unit in units.tolist() if rng.random() < dug}
+        )
+        survey.amend(detection_from="dug")
+        totals.append(survey.estimate("hh")[["total", "total_se"]].to_numpy()[0])
+    total, stated = np.array(totals).T
+    assert total.mean() == pytest.approx(truth.sum(), rel=0.03)
+    assert np.sqrt((stated**2).mean()) == pytest.approx(total.std(), rel=0.13)
+    assert "searched in full" in survey.answer().caveat and not survey.status()["missing"]
+
+
+def test_a_fuller_count_that_is_smaller_is_refused():
+    survey = geoacs.Design(geoacs.SimpleRandom(3), geoacs.NoGrowth()).plan(
+        geoacs.read_frame([[0] * 3]), variables="dug"
+    )
+    survey.record(pd.DataFrame({"unit_id": [1, 2, 3], "value": [4, 2, 1], "dug": [1, 3, None]}))
+    survey.amend(detection_from="dug")
+    with pytest.raises(geoacs.InputError, match="all that the unit held"):
+        survey.answer()
+
+
+@pytest.mark.parametrize("case", cases("means_in_r.json"))
+def test_with_no_growth_means_and_their_parts_are_those_of_rs_survey_package(case):
+    population, design = setting(case["grid"], rule="none", **case["options"])
+    survey = design.run(population, initial_units=case["initial_units"])
+    survey.amend(measure="mg/kg")
+    expect = case["expect"]
+    row = survey.summary(threshold=case["threshold"]).iloc[0]
+    assert [row["mean"], row["se"]] == pytest.approx(expect["mean"], 1e-9)
+    assert [row["occupied_units"], row["occupied_se"]] == pytest.approx(expect["over"], 1e-9)
+    parts = survey.parts(case["parts"])
+    for part, figures in expect["parts"].items():
+        assert parts.loc[part, ["mean", "se"]].tolist() == pytest.approx(figures, 1e-9)
+
+
+def test_a_change_in_a_measurement_is_of_its_mean():
+    design = geoacs.Design(geoacs.SimpleRandom(40), geoacs.NoGrowth())
+    before = field(skewed=True)
+    old, new = (
+        design.run(geoacs.read_population(v, measure="mg/kg"), seed=1) for v in (before, before / 2)
+    )
+    found = geoacs.change(old, new)
+    assert found.old == pytest.approx(
+        old.summary()["mean"].item()
+    ) and found.ratio == pytest.approx(0.5)
+    assert "mg/kg less on average" in found.headline
