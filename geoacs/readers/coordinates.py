@@ -102,11 +102,16 @@ def settle_system(
     options, bounds = rows.options, shapely.total_bounds(shapes)
     crs = believed_system(rows.name, stated, bounds, options)
     if crs is not None:
+        _note_other_datum(rows, crs)
         return shapes, crs
 
     said = options.crs
     if in_degrees and said is not None and not said.is_geographic:
-        said = None  # it is meant for an input in map coordinates
+        options.note(
+            f"--crs {said.name} is a map projection, so it does not apply to the degrees of "
+            f"{rows.name}. For degrees on another datum than WGS 84, add a column called datum."
+        )
+        said = None
     systems, codes, headings = _systems_in_columns(rows, shapes, said, frame)
     named = [system for system in systems if system is not None]
     # One --crs cannot be meant for rows in several systems, nor one in degrees for a UTM zone.
@@ -161,7 +166,7 @@ def believed_system(
         options.note(f"{name} claims to be in degrees, but its coordinates cannot be.")
         return None
     said = options.crs
-    if said is not None and said.is_geographic and crs.is_geographic and said.datum != crs.datum:
+    if said is not None and not _flat(said).equals(crs, ignore_axis_order=True):
         options.note(f"{name} states that it is in {crs.name}, so --crs does not apply to it.")
     return crs
 
@@ -289,15 +294,35 @@ def _unstated_system(
     return degrees
 
 
+def _note_other_datum(rows: Rows, stated: CRS) -> None:
+    """A layer that was made from a table may have been given WGS 84 in spite of its column."""
+    column, systems = _datum_column(rows, ReadOptions())
+    others = [
+        text
+        for text, system in systems.items()
+        if system and _datum_name(system) != _datum_name(stated)
+    ]
+    if column is not None and others and stated.is_geographic:
+        rows.options.note(
+            f"{rows.name} states that it is in {stated.name}, which is followed, though "
+            f"{rows.headings[column]!r} says {listing(others)}. If that is the datum, give the "
+            "table that the layer was made from."
+        )
+
+
+def _datum_name(crs: CRS) -> str:
+    return (crs.geodetic_crs or crs).name.partition(" (")[0]
+
+
 def _systems_in_columns(
     rows: Rows, shapes: Array, said: CRS | None, frame: Mapped | None
 ) -> tuple[list[CRS | None], Array, str]:
     """The systems that the columns name; each row's place among them; and those headings."""
     blank = np.full(len(rows), "", object)
-    datum_column, datums = _datum_column(rows)
+    datum_column, datums = _datum_column(rows, rows.options)
     zone_column = _zone_column(rows, shapes, said, frame)
     datum_texts = blank if datum_column is None else rows.texts(datum_column)
-    zone_texts = blank if zone_column is None else rows.texts(zone_column)
+    zone_texts = blank if zone_column is None else _zone_texts(rows, zone_column)
     used = [rows.headings[column] for column in (datum_column, zone_column) if column is not None]
     if not used:
         return [], blank, ""
@@ -319,7 +344,7 @@ def _systems_in_columns(
     return systems, codes, " and ".join(map(repr, used))
 
 
-def _datum_column(rows: Rows) -> tuple[int | None, dict[str, CRS | None]]:
+def _datum_column(rows: Rows, options: ReadOptions) -> tuple[int | None, dict[str, CRS | None]]:
     """The column that names datums or whole systems, and what each of its texts means."""
     for column in columns_like(rows, _SYSTEM_HEADINGS):
         heading = rows.headings[column]
@@ -327,7 +352,7 @@ def _datum_column(rows: Rows) -> tuple[int | None, dict[str, CRS | None]]:
         unknown = [text for text in systems if not systems[text] and text.lower() not in NO_NAME]
         # In several languages, Datum is the date.
         if unknown and (heading_key(heading) != "datum" or any(systems.values())):
-            rows.options.note(
+            options.note(
                 f"{rows.name}: {listing(map(repr, unknown))} under {heading!r} is no datum that "
                 "geoacs knows. Write its EPSG code there, or give --crs."
             )
@@ -354,7 +379,7 @@ def _named_system(text: str) -> CRS | None:
 
 def _zone_column(rows: Rows, shapes: Array, said: CRS | None, frame: Mapped | None) -> int | None:
     """The column of UTM zones. One that is merely called zone may be a habitat's."""
-    columns = columns_like(rows, "(utm|mga|grid)?zone(number)?|zoneutm|utm")
+    columns = columns_like(rows, "(mga|grid)?zone(number)?|.*utmzone.*|.*zone?utm.*|utm")
     if not columns or not 100_000 < np.nanmedian(shapely.bounds(shapes)[:, 0]) < 900_000:
         return None
     middle = _middle(said, frame)
@@ -374,6 +399,19 @@ def _zone_column(rows: Rows, shapes: Array, said: CRS | None, frame: Mapped | No
         if plausible and len(zones) == len(texts):
             return column
     return None
+
+
+def _zone_texts(rows: Rows, column: int) -> Array:
+    """Each row's zone, with the hemisphere or the band if that has a column of its own."""
+    texts = rows.texts(column)
+    for other in columns_like(rows, "(utm)?hemi(sphere)?|(utm|lat(itude)?)band|zoneletter")[:1]:
+        letters = rows.texts(other)
+        if "hemi" in heading_key(rows.headings[other]):
+            words = {"n": "north", "s": "south"}
+            letters = np.array([words.get(text[:1].lower(), "") for text in letters], object)
+        bare = np.array([text.isdecimal() for text in texts], bool)
+        texts = np.where(bare, texts + letters, texts)
+    return texts
 
 
 def _map_system(

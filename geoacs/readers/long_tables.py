@@ -325,7 +325,7 @@ def population_values(
     if not len(first_rows):
         raise InputError(f"{rows.name} has no unit that was searched. Check it.")
     for variable in list(variables):
-        if heading_key(variable) == heading_key(name):
+        if _name_key(variable) == _name_key(name):
             name = variable
             main = variables.pop(variable)
     for variable, column in further.items():
@@ -367,14 +367,19 @@ def split_names(
             f"{rows.name}: {named_rows(rows, nameless)} has no name under {heading!r}. Fill it "
             "in, with a word such as unknown if need be."
         )
-    spellings = {heading_key(name) or name: name for name in known}
+    spellings = {_name_key(name): name for name in known}
     text_codes, texts = pd.factorize(or_none(rows.texts(column), named))
-    keys = [heading_key(plain_name(text)) or text for text in texts]
+    keys = list(map(_name_key, texts))
     for key, text in zip(keys, texts, strict=True):
         spellings.setdefault(key, " ".join(text.split()))
     place_of = {key: place for place, key in enumerate(spellings)}
     places = np.array([*map(place_of.get, keys), -1], np.int64)
     return list(spellings.values()), places[text_codes]
+
+
+def _name_key(name: str) -> str:
+    """Other punctuation may be all that tells two names apart, as in <2 mm and >2 mm."""
+    return plain_name(name.replace("_", " "))
 
 
 def several_names(rows: Rows, counting: Bools) -> tuple[str, Array] | None:

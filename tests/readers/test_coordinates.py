@@ -74,6 +74,7 @@ TABLES = {
     "a zone each": alternating("easting,northing,utm_zone", (ZONE, "17N"), (32618, "18N")),
     "a band each": alternating("x,y,zone", (32618, "18S"), (ZONE, "17 S")),
     "a zone's number": columns("x,y,Zone", 32618, 18),
+    "a hemisphere": columns("x,y,UTM Zone (WGS84),hemisphere", 32618, 18, "N"),
     "a zone and a datum": columns("x,y,zone,datum", 26718, "18N", "NAD27"),
     "a datum in the frame's zone": columns("x,y,datum", 26717, "NAD27"),
     "a habitat's zone": columns("x,y,zone", ZONE, 2),

@@ -73,6 +73,11 @@ def test_a_blank_beside_a_name_is_not_zero():
     assert same(main, [NAN, 1]) and same(variables["b"], [NAN, 1]) and "row 3 has no value" in said
 
 
+def test_names_are_told_apart_by_all_but_case_and_spacing():
+    text = "unit_id,size,count;1,<2 mm,2;1,>2 mm,3;2,<2  MM,1"
+    assert sheet(text, split="size")[1] == {"<2 mm": [2, 1], ">2 mm": [3, 0]}
+
+
 def test_where_on_another_column_drops_rows():
     text = 'unit_id,year,site,count;1,2023,"A, north",9;1,2024,"A, north",2;2,2023,B,7;3,2024,B,1'
     assert same(sheet(text, where="year=2024")[0], [2, 1])

@@ -356,8 +356,10 @@ def fix_columns(
     headings: Sequence[str], rows: Sequence[Sequence[Cell]], chosen: Sequence[str] = ()
 ) -> list[int]:
     """The columns in which any of these rows has a whole place; only the `chosen`, if any."""
-    if len(headings) == 1 and re.search(r"[,;\s]", headings[0]):
-        return []  # these are whole lines, which were split at the wrong delimiter
+    if len(headings) == 1:  # these may be whole lines, which were split at the wrong delimiter
+        fixes = [fix for row in rows if row for fix in numbers.gps_fixes(row[0])]
+        if fixes and 1 < len(re.split(r"[,;\s]+", headings[0])) >= len(fixes[0]):
+            return []
     columns = headers.matching(headings, chosen[0]) if chosen else range(len(headings))
     return [
         column
