@@ -6,7 +6,9 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
+import shapely
 from PIL import Image
 
 import geoacs
@@ -27,11 +29,33 @@ run sample_data/rhododendron.tif --initial two-stage --psu 5x5 --m 2 --n 4 --bou
     --seed 1 --out psus.gpkg
 map psus.gpkg graph.png --view graph --dpi {DPI}
 run sample_data/reserve.tif --rule rectangular --n 60 --seed 1 --out blocks.gpkg
+run sample_data/reserve.tif --initial guided --aux sample_data/reserve_habitat.tif --rule none \
+    --n 150 --seed 1 --out guided.gpkg
+map guided.gpkg guided.png --dpi {DPI}
+map guided.gpkg density.png --view density --dpi {DPI}
+map survey.gpkg blurred.png --blur 1000 --dpi {DPI}
 map blocks.gpkg backdrop.png --backdrop sample_data/reserve_habitat.tif --insets 0 --dpi {DPI}
 """
 
 
+def draw_reach() -> None:
+    """Synthetic beds in a bent reach, 300 m by 15 m, with cells that follow its bank."""
+    turn = np.linspace(0, 2, 60)
+    bank = shapely.LineString(150 * np.c_[np.sin(turn), 1 - np.cos(turn)] + [500_000, 5_200_000])
+    area = gpd.GeoDataFrame(geometry=[bank.buffer(-15, single_sided=True)], crs=32633)
+    line = gpd.GeoDataFrame(geometry=[bank], crs=32633)
+    frame = geoacs.read_frame(area, cell_size=1.5, along=line)
+    rng = np.random.default_rng(1)
+    xy = frame.units.centres(np.arange(frame.size))
+    to_bed = np.linalg.norm(xy[:, None] - xy[rng.choice(len(xy), 9)], axis=2).min(axis=1)
+    counts = rng.poisson(8 * (1 - to_bed / 6).clip(0)).astype(float)
+    design = geoacs.Design(geoacs.Balanced(n=60))
+    survey = design.run(geoacs.Population(frame, counts, "mussels"), seed=1)
+    survey.to_map("reach.png", population=False, insets=0, dpi=DPI)
+
+
 def draw() -> None:
+    """Draw every picture in the working folder."""
     for command in COMMANDS.strip().splitlines():
         if main(shlex.split(command)):
             raise SystemExit(f"geoacs {command} failed.")
@@ -42,6 +66,8 @@ def draw() -> None:
     survey.record(dict(zip(survey.pending, counts, strict=True)))
     _, page, *_ = Atlas(survey)
     page.savefig("atlas.png", dpi=DPI * 0.8)
+
+    draw_reach()
 
     needles = np.zeros((1000, 1000))
     needles[300:303, 700:703] = [[1, 4, 2], [6, 21, 9], [0, 5, 3]]
@@ -54,6 +80,7 @@ def draw() -> None:
 
 
 def make(folder: Path) -> None:
+    """Draw the pictures, and keep them small in `folder`."""
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         draw()
         for path in Path().glob("*.png"):

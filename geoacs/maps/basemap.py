@@ -223,6 +223,7 @@ class Basemap:
         xy = window.to_page(shapely.get_coordinates(points))
         seen = window.holds(xy)
         colour = _BASELINE["color"]
+        panel.taken.append(window.shapes_to_page(line))
         panel.marks(xy[seen], 3, color=colour, linewidth=0, zorder=6.6)
         for station, place in zip(stations[seen], xy[seen], strict=True):
             text = f"{number(station, 6)} m"

@@ -106,14 +106,21 @@ def _tiles(frame: Frame, blur: float) -> Zones:
     units = frame.units
     if isinstance(units, Cells) or units.lattice is not None:
         some = units.geometry(np.unique(np.linspace(0, frame.size - 1, 101).astype(np.int64)))
-        side = math.sqrt(np.median(shapely.area(ground.to_ground(some, frame.crs))))
-        cells = math.ceil(blur / side * _ROUNDING)
+        cells = math.ceil(blur / _short_side(ground.to_ground(some, frame.crs)) * _ROUNDING)
         return units.blocks(cells, cells)
     centres = shapely.points(units.centres(np.arange(frame.size)))
     xy = shapely.get_coordinates(ground.to_ground(centres, frame.crs))
     # A little over, since the ragged squares that whole units make would else be too small.
     _, square = np.unique(xy // (1.1 * blur), axis=0, return_inverse=True)
     return Zones.from_labels(square.ravel())
+
+
+def _short_side(cells: Array) -> float:
+    """That of the rectangle with the cells' usual area and perimeter, unless it is nearly square."""
+    area = float(np.median(shapely.area(cells)))
+    quarter = float(np.median(shapely.length(cells))) / 4
+    short = quarter - math.sqrt(max(quarter**2 - area, 0))
+    return short if short < 0.95 * math.sqrt(area) else math.sqrt(area)
 
 
 def _polygons(shapes: Array) -> Array:

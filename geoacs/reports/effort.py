@@ -53,10 +53,10 @@ def unused_units(survey: Survey) -> list[int]:
     return sorted(survey.records.numbers[VALUE].keys() - others)
 
 
-def sum_counted(survey: Survey) -> float:
+def sum_counted(survey: Survey, variable: str = VALUE) -> float:
     """All that was found in the units of the sample."""
-    values = survey.records.numbers[VALUE]
-    return sum(values[unit] for unit in counted_units(survey))
+    values = survey.records.numbers[variable]
+    return sum(values.get(unit, 0) for unit in counted_units(survey))
 
 
 def effort_table(survey: Survey) -> tuple[list[str], list[list[str]]]:
@@ -100,7 +100,8 @@ def work_done(survey: Survey) -> str:
     text = f"{len(done):,} of {counted(frame.size, 'unit')}"
     if size:
         text += f" of {size}"
-    text += " was counted" if len(done) == 1 else " were counted"
+    text += " was" if len(done) == 1 else " were"
+    text += " measured" if survey.variable(VALUE).is_measurement else " counted"
     text += f" ({number(100 * len(done) / frame.size, 2)}%)"
     added = (done["stage"] == "Added").sum()
     if added:

@@ -126,7 +126,10 @@ def _chance_of_a_find(survey: Survey, density: float, per: str | None) -> str:
 
 
 def variable_tables(
-    summary: pd.DataFrame, figures: Mapping[str, Figures], label: Callable[[str], str]
+    survey: Survey,
+    summary: pd.DataFrame,
+    figures: Mapping[str, Figures],
+    label: Callable[[str], str],
 ) -> Iterator[Html]:
     """A table of all the counts, and one of all the measurements, where there are any."""
     counts, measurements = [], []
@@ -137,11 +140,21 @@ def variable_tables(
             measurements.append([label(name), own.variable.unit, *_measured(row), extent])
         else:
             total, _, interval, density = own.cells(row)
-            counts.append([label(name), total, interval, density, extent])
+            found = effort.sum_counted(survey, name)
+            if not found:
+                total = density = "–"
+            counts.append([label(name), number(found, 6), total, interval, density, extent])
             _, _, _, density_heading = own.header()
     interval_heading = figures[VALUE].interval
     if counts:
-        header = ["Variable", "Total", interval_heading, density_heading, "Extent (interval)"]
+        header = [
+            "Variable",
+            "Found",
+            "Total",
+            interval_heading,
+            density_heading,
+            "Extent (interval)",
+        ]
         yield page.table(header, counts)
     if measurements:
         header = ["Variable", "Unit", "Mean", interval_heading, "Upper limit", "Threshold"]

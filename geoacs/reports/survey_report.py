@@ -1,5 +1,6 @@
 """A survey's report: one HTML page that needs no network, and opens with what a client needs."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,8 +28,9 @@ from geoacs.reports.page import Html, section, tag
 from geoacs.reports.summaries import Figures
 from geoacs.survey import Survey
 from geoacs.survey.analysis import quoted
+from geoacs.survey.answer import undeclared_measurement
 from geoacs.survey.areas import unit_areas
-from geoacs.survey.caveats import distinct_notes
+from geoacs.survey.caveats import FEW_FINDS, distinct_notes
 from geoacs.survey.change import change, change_notes
 from geoacs.survey.estimates import estimate
 from geoacs.survey.parts import estimate_parts
@@ -38,6 +40,11 @@ from geoacs.wording import Note, number
 
 _MOST_PATCHES = 50
 _MOST_IN_FULL = 6  # variables with a map and tables of their own
+_FEW = Note(
+    "few_finds",
+    f"With fewer than {FEW_FINDS} finds or patches, the interval is rough, and may miss more often "
+    "than it says.",
+)
 
 
 def write_report(
@@ -117,6 +124,8 @@ def write_report(
         map_options={"population": population, "backdrop": backdrop},
         north_up=north_up,
     )
+    for note in undeclared_measurement(survey):
+        logging.getLogger("geoacs").warning(note.text)
     old = read_survey(since) if isinstance(since, str | PathLike) else since
     document = page.document(
         title or f"{survey.design.rule.title}: survey report",
@@ -218,7 +227,11 @@ class Report:
 
     def caveats(self) -> Html | None:
         """All that qualifies the answers, once each. No other section repeats any of it."""
-        notes = distinct_notes(self.notes)
+        by_variable = dict(self.notes)
+        if len(by_variable) > _MOST_IN_FULL:  # or each number of finds would have its own line
+            for label, own in by_variable.items():
+                by_variable[label] = tuple(_FEW if each.code == _FEW.code else each for each in own)
+        notes = distinct_notes(by_variable)
         if self.survey.supplied:
             text = (
                 "The initial sample was supplied. The estimates hold only if it was really drawn "
@@ -233,7 +246,7 @@ class Report:
         if len(self.summary) < 2:
             return None
         figures = {name: self.figures(name) for name in self.summary.index}
-        parts = list(opening.variable_tables(self.summary, figures, self._label))
+        parts = list(opening.variable_tables(self.survey, self.summary, figures, self._label))
         for name in self.in_full[1:]:
             parts += [tag("h3", self._label(name)), self.map(name)]
         if len(self.in_full) < len(self.summary):

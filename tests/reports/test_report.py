@@ -304,8 +304,12 @@ def test_many_species_share_one_table_and_a_few_maps(read):
     species = {f"species_{k}": known.values // k for k in range(1, 13)}
     survey = scenes.run(Population(known.frame, known.values, "mussels", species), 15)
     text = read(survey, per="km2", would_find=2)
+    found = survey.to_geodataframe()["species_12"].sum()
     total = survey.estimate("ht", variable="species_12")["total"].item()
-    assert f"Species 12 {number(total)} " in text and "The first 6 variables are mapped" in text
+    assert (
+        f"Species 12 {found:.0f} {number(total)} " in text
+        and "The first 6 variables are mapped" in text
+    )
     assert "per km² (95% interval" in text and "Chance of a find 26% at 2 per km²" in text
 
 
