@@ -88,20 +88,8 @@ def read_frame(
         Fields to carry onto sheets, kits and layers.
     nodata : float or "none", optional
         Cells that hold it are outside the frame. "none" ignores a raster's own nodata tag.
-    cell_size : float, optional
-        Metres on the ground from side to side.
-    shape : {"square", "hex"}, optional
-    rotation : float, optional
-        Degrees anticlockwise.
-    align : bool, optional
-        Whether cells start from round coordinates.
-    along : path, GeoDataFrame or shapely geometry, optional
-        A line for the cells to follow, such as a river's. Each gets a station and an offset.
-    cut_cells : {"whole", "clip", "centre"}, optional
-        Cells that the boundary cuts are kept whole (the default), cut to it, or kept only if it
-        holds their centre.
-    exclude : path or GeoDataFrame, or a list of them, optional
-        Polygons to leave out, such as lakes.
+    cell_size, shape, rotation, align, along, cut_cells, exclude
+        How cells are laid over a boundary, as for `make_grid`. `exclude` applies to any source.
     where : str or mapping, optional
         Takes only some rows of a table or layer, as in ``"year=2024"`` or ``"status!=dead"``.
     crs : optional
@@ -264,14 +252,8 @@ def make_grid(
         holds their centre.
     exclude : path or GeoDataFrame, or a list of them, optional
         Polygons to leave out, such as lakes.
-    where : str or mapping, optional
-        Takes only some rows of a table or layer, as in ``"year=2024"`` or ``"status!=dead"``.
-    crs : optional
-        The coordinate system of inputs that state none, in any form that pyproj takes.
-    encoding : str, optional
-        The encoding of text that states none.
-    coordinates : str or sequence of str, optional
-        The headings of a table's coordinates, east first, if they are not the usual ones.
+    where, crs, encoding, coordinates
+        As for `read_frame`.
 
     Returns
     -------

@@ -179,7 +179,7 @@ def test_a_plan_from_a_grid_file_is_the_plan_from_its_boundary(cli, shape):
     save(ROUND.to_crs(4326), "area.shp")
     grid, design = (
         ["--cell-size", 50, "--shape", shape, "--rotation", 10],
-        ["--n", 9, "--seed", 1, "--max-units", 50],
+        ["--n", 9, "--seed", 1, "--max-units", 15],
     )
     made = cli.json("grid", "area.shp", *grid, "--out", "g.gpkg")
     assert not cli("plan", "g.gpkg", *design, "--out", "a.gpkg").err
