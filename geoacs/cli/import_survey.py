@@ -1,4 +1,4 @@
-"""geoacs import"""
+"""geoacs import: analyse a survey that was done without geoacs."""
 
 import argparse
 import textwrap
@@ -18,6 +18,7 @@ from geoacs.readers.read import read_frame
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument(
         "table", metavar="TABLE", help="a CSV or XLSX of the sampled units, initial ones marked"
     )
@@ -34,16 +35,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
+    """Import the table, write the survey if asked, and give its estimates."""
     given = given_options(args)
     design = options.build_design(given)
     if args.out:
         check_output(args.out, args.overwrite, [".gpkg"], inputs=[args.area])
-    area, frame_options = args.area, options.keywords(given, "frame")
-    frame_options.pop("coordinates", None)  # they are the table's columns
-    if shape := rows_by_columns(area):
-        limits.check(
-            max(*shape, shape[0] * shape[1]), limits.CELLS_IN_MEMORY, "cells", "Give a raster."
-        )
+    area = args.area
+    frame_options = options.keywords(given, "frame")
+    table_options = {name: frame_options.pop(name, None) for name in ("coordinates", "where")}
+    shape = rows_by_columns(area)
+    if shape:
+        rows, columns = shape
+        size = max(rows, columns, rows * columns)
+        limits.check(size, limits.CELLS_IN_MEMORY, "cells", "Give a raster.")
         area = np.ones(shape, np.uint8)
         frame_options.pop("id", None)  # it names the table's column
     survey = import_survey(
@@ -52,9 +56,10 @@ def run(args: argparse.Namespace) -> Result:
         design,
         id=given.get("id"),
         encoding=given.get("encoding"),
-        coordinates=given.get("coordinates"),
+        crs=given.get("crs"),
         presence_checks=args.presence_checks,
         allow_negative=args.allow_negative,
+        **table_options,
         **options.keywords(given, "population", "draw"),
     )
     if not shape:

@@ -3,13 +3,18 @@
 import argparse
 from pathlib import Path
 
-from geoacs.cli.common import Result, add_survey
+from geoacs.cli.common import Result, add_options, add_survey
 from geoacs.cli.progress_summary import progress_result
 from geoacs.errors import InputError
 from geoacs.fieldwork.returns import record
 from geoacs.fieldwork.returns.reading import layer_file
 from geoacs.fieldwork.survey_file import editing
 from geoacs.wording import counted
+
+_KEYWORDS = (
+    *("overwrite", "encoding", "finds", "searched", "weight", "coordinates", "crs"),
+    *("value", "measure", "split", "where"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +46,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--coordinates", metavar="X,Y", help="a table's columns of coordinates, if they are unclear"
     )
     parser.add_argument("--encoding", help="the sheet's encoding, where it cannot be told")
+    parser.add_argument(
+        "--value", metavar="FIELD", help="a table's column of counts or results, if not value"
+    )
+    add_options(parser, "split", "sum-rows", "where", "measure", "crs")
 
 
 def run(args: argparse.Namespace) -> Result:
@@ -52,10 +61,10 @@ def run(args: argparse.Namespace) -> Result:
         raise InputError(
             f"{args.survey} is the survey itself. Use `geoacs next` for what it holds."
         )
-    options = ("overwrite", "encoding", "finds", "searched", "weight", "coordinates")
+    options = {name: getattr(args, name) for name in _KEYWORDS}
     with editing(args.survey) as survey:
         before = survey.records
-        record(survey, args.files, **{name: getattr(args, name) for name in options})
+        record(survey, args.files, sum_rows=bool(args.sum_rows), **options)
         after = survey.records
     new = set()
     for name, column in after.numbers.items():

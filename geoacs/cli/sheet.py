@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> Result:
     else:
         lines = [f"{wrote}, in walking order."]
     if suffix in TO_FILL:
-        subject = f" with the {survey.terms.subject} found" if survey.terms.subject else ""
+        subject = f" with the {survey.metadata.subject} found" if survey.metadata.subject else ""
         for task, how in _HOW.items():
             if status["tasks"][task]:
                 lines.append("  " + how.format(condition=survey.design.rule.meets, subject=subject))

@@ -11,7 +11,7 @@ import numpy as np
 
 from geoacs.survey import Survey
 from geoacs.survey.recording import Fault
-from geoacs.survey.records import CellKey, Observation, Remark
+from geoacs.survey.records import CellKey, Observation, Remark, Result
 
 STAMP = "survey_id"  # the column that holds it, in every row of a sheet or a kit
 _STAMP_FORM = re.compile(r"s([0-9a-f]{8})-(\d{1,9})c(?:-([0-9a-f]{8})f)?")
@@ -93,12 +93,16 @@ class ReturnedFile:
     path : Path or None
         Where it is. None for a table in memory.
     is_kit : bool
+    split_fields : list of str
+        For a long table: the fields of its species or analytes, which may be new to the survey.
+    measures : dict
+        The unit of each analyte that is new to the survey, if the table gives it.
     """
 
     source: str
     stamp: Stamp | None = None
     observations: list[Observation] = field(default_factory=list)
-    issued: dict[CellKey, float] = field(default_factory=dict)
+    issued: dict[CellKey, Result] = field(default_factory=dict)
     remarks: list[Remark] = field(default_factory=list)
     units: set[int] = field(default_factory=set)
     fields: set[str] = field(default_factory=set)
@@ -108,6 +112,8 @@ class ReturnedFile:
     notes: list[str] = field(default_factory=list)
     path: Path | None = None
     is_kit: bool = False
+    split_fields: list[str] = field(default_factory=list)
+    measures: dict[str, str] = field(default_factory=dict)
 
 
 def survey_code(survey: Survey) -> str:

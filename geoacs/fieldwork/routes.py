@@ -202,7 +202,7 @@ def _end_to_end(points: Floats) -> Ints:
 
 
 def _as_complex(points: Floats) -> Array:
-    return points @ np.array([1, 1j])
+    return np.asarray(points @ np.array([1, 1j]))
 
 
 def _north_west(points: Floats) -> int:

@@ -16,8 +16,11 @@ from geoacs.survey.records import (
     RANK,
     VALUE,
     CellKey,
+    Nondetect,
     Observation,
     Records,
+    Result,
+    limit_or_number,
 )
 
 _LARGEST = 1e100  # squares of totals must stay finite
@@ -72,7 +75,7 @@ def recorded(
         if name == INACCESSIBLE and number == 0:
             number = None
         first = given.setdefault((unit, name), observation)
-        old = before.records.numbers.get(name, {}).get(unit)
+        old = before.records.get(unit, name)
         may_replace = overwrite or observation.corrects or name == INACCESSIBLE
         problem = _what_is_wrong(before, unit, name, number)
         if not problem and first.number != observation.number:
@@ -127,8 +130,10 @@ def observations_of(values: "Mapping[Any, Any] | pd.Series") -> list[Observation
     return observations
 
 
-def shown(number: float | None) -> str:
+def shown(number: Result | None) -> str:
     """A recorded number with all its digits, for a message."""
+    if isinstance(number, Nondetect):
+        return f"<{shown(number.limit)}"
     return "a blank" if number is None else f"{number:.15g}"
 
 
@@ -143,15 +148,16 @@ def _two_entries(first: Observation, second: Observation) -> str:
     return f"has two different entries for {first.field}: {both}; keep one"
 
 
-def _what_is_wrong(progress: Progress, unit: int, name: str, number: float | None) -> str | None:
+def _what_is_wrong(progress: Progress, unit: int, name: str, result: Result | None) -> str | None:
     """What is wrong with one number, whatever else is recorded."""
     records = progress.records
     if unit < 0:
         return "is not in the frame; check its id"
     if name not in records.numbers:
         return f"has a {name!r}, which this survey does not record"
-    if number is None:
+    if result is None:
         return None
+    number = limit_or_number(result)
     if not abs(number) < _LARGEST:
         return f"has {number} for {name}; give a finite number"
     if name in (INACCESSIBLE, PRESENT) and number not in (0, 1):
@@ -186,8 +192,8 @@ def _faults_of_the_batch(
             continue
         if observation.field == RANK and sets is not None:
             ranks = [numbers[RANK].get(other) for other in sets[after.candidates[unit]].tolist()]
-            if ranks.count(number) > 1:
-                tie = f"shares rank {number:g} with another of its set; break the tie"
+            if ranks.count(limit_or_number(number)) > 1:
+                tie = f"shares rank {shown(number)} with another of its set; break the tie"
                 yield _fault(observation, tie)
         elif unit not in known and (unit in unranked or not keep_outside):
             yield _fault(observation, _why_not_called_for(after, unit))
@@ -204,6 +210,6 @@ def _why_not_called_for(progress: Progress, unit: int) -> str:
         return "is in a set that has to be ranked first; rank each unit, by a guess if need be"
     if unit in progress.candidates:
         return "is not the unit of its set that is counted; keep its rank, and clear the rest"
-    if progress.rule.grows and not progress.rule.meets and not progress.initial_is_done:
+    if progress.rule.tags.grows and not progress.rule.meets and not progress.initial_is_done:
         return "is not called for yet, since --top needs every initial value; record it after them"
     return "is not called for by the design; check its id, or delete the row"

@@ -22,10 +22,26 @@ _KIT_COLUMNS = {
     *("survey_id", "rank_to_count", "kit_id", "kit_key", "kit_neighbours", "kit_turn", "kit_task"),
     *("kit_edge", "kit_ours", "kit_issued", "kit_saved", "kit_user", "fid_1", "rowid", "_rowid_"),
 }
+# Columns that give way to a variable of their name, but that geoacs never names anything after.
+_OTHER_COLUMNS = {
+    *(OBSERVER, DATE, "turn", "patch", "cut", "row", "column", "counting", "corners"),
+    *("x_min", "y_min", "x_max", "y_max", "nondetects"),
+}
+_LONGEST_NAME = 60
 
 
 # A cell of a table: the index of its unit in the frame, and the name of its column.
 CellKey: TypeAlias = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class Nondetect:
+    """A measurement that is only known to lie below its `limit` of detection."""
+
+    limit: float
+
+
+Result: TypeAlias = float | Nondetect  # what a count or a measurement gave
 
 
 class Observation(NamedTuple):
@@ -37,7 +53,7 @@ class Observation(NamedTuple):
         The unit, by the id that users see.
     field : str
         The column: ``value``, a variable, ``aux``, ``inaccessible``, ``present`` or ``rank``.
-    number : float or None
+    number : float, Nondetect or None
         None withdraws the number that is recorded.
     where : str
         Its place in its file, such as ``row 4``, for messages.
@@ -51,7 +67,7 @@ class Observation(NamedTuple):
 
     unit_id: object
     field: str
-    number: float | None
+    number: Result | None
     where: str = ""
     source: str = ""
     corrects: bool = False
@@ -101,7 +117,7 @@ class FileVersion(NamedTuple):
     source: str
     modified: float
     parent: int | None
-    cells: dict[CellKey, float | str | None]
+    cells: dict[CellKey, Result | str | None]
 
 
 @dataclass(eq=False)
@@ -128,6 +144,10 @@ class Records:
         ``texts[field][unit]``: the observer, date and note that the survey's layer shows.
     versions : list of FileVersion
         What each handed-out file said whenever it was recorded, oldest first.
+    nondetects : dict
+        For each variable that has had any, the units whose number is a limit of detection.
+    split_names : tuple of str
+        The species or analytes that long tables have listed, the main one included.
     """
 
     variables: tuple[str, ...] = ()
@@ -139,6 +159,8 @@ class Records:
     remarks: dict[tuple[int, str, str], str] = field(default_factory=dict)
     texts: dict[str, dict[int, str]] = field(default_factory=dict)
     versions: list[FileVersion] = field(default_factory=list)
+    nondetects: dict[str, set[int]] = field(default_factory=dict)
+    split_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         taken = set(_RESERVED)
@@ -166,29 +188,45 @@ class Records:
             remarks=dict(self.remarks),
             texts={name: dict(column) for name, column in self.texts.items()},
             versions=list(self.versions),
+            nondetects={name: set(units) for name, units in self.nondetects.items()},
         )
 
     def emptied(self) -> "Records":
         """Records of the same variables, with nothing recorded."""
-        return Records(self.variables, self.allow_negative)
+        return Records(self.variables, self.allow_negative, split_names=self.split_names)
 
     def with_variables(self, names: Iterable[str]) -> "Records":
         """A copy that also has these variables, with no numbers for those that are new."""
         return replace(self.copy(), variables=tuple(dict.fromkeys([*self.variables, *names])))
 
     def driving_values(self) -> dict[int, float]:
-        """What rules see: each value, and NaN for a unit that could not be visited."""
+        """Each value, and NaN for a unit that could not be visited."""
         return self.numbers[VALUE] | dict.fromkeys(self.numbers[INACCESSIBLE], math.nan)
 
-    def put(self, unit: int, name: str, number: float | None, source: str = "") -> None:
-        """Set a number, or withdraw it with None. One that it replaces goes to the log."""
-        old = self.numbers[name].pop(unit, None)
-        if number is not None:
-            self.numbers[name][unit] = number
-        if old != number:
-            self.sources[unit, name] = source
-            if old is not None:
-                self.log.append(Correction(unit, name, old, number, now(), source))
+    def get(self, unit: int, name: str) -> Result | None:
+        """What is recorded for a unit, or None."""
+        number = self.numbers.get(name, {}).get(unit)
+        if number is not None and unit in self.nondetects.get(name, ()):
+            return Nondetect(number)
+        return number
+
+    def put(self, unit: int, name: str, result: Result | None, source: str = "") -> None:
+        """Record a result, or withdraw one with None. One that it replaces goes to the log."""
+        old = self.get(unit, name)
+        if old == result:
+            return
+        new = None if result is None else limit_or_number(result)
+        if new is None:
+            del self.numbers[name][unit]
+        else:
+            self.numbers[name][unit] = new
+        if isinstance(result, Nondetect):
+            self.nondetects.setdefault(name, set()).add(unit)
+        elif name in self.nondetects:
+            self.nondetects[name].discard(unit)
+        self.sources[unit, name] = source
+        if old is not None:
+            self.log.append(Correction(unit, name, limit_or_number(old), new, now(), source))
 
     def source_of(self, unit: int, name: str) -> str:
         """Where a number came from, or where it was withdrawn."""
@@ -219,6 +257,28 @@ def check_new_variables(names: Iterable[str]) -> None:
                 f"A variable cannot be called {name!r}: field kits have a column of that name. "
                 "Choose another."
             )
+
+
+def is_taken(name: str, others: Iterable[str] = ()) -> bool:
+    """Whether a column of a survey, a sheet or a kit has this name, or one of `others` has."""
+    taken = _RESERVED | _KIT_COLUMNS | _OTHER_COLUMNS | {other.casefold() for other in others}
+    return name.casefold() in taken
+
+
+def variable_name(text: str, others: Iterable[str] = ()) -> str:
+    """A name for the variable of a species or an analyte: ``Unio crassus`` is ``Unio_crassus``."""
+    others = list(others)
+    name = "_".join(re.findall(r"[^\W_]+", text))[: _LONGEST_NAME - 5]
+    if not re.match(r"[^\W\d]", name):
+        name = f"_{name}"
+    while is_taken(name, others):
+        name += "_"
+    return name
+
+
+def limit_or_number(result: Result) -> float:
+    """The number that is stored for a result."""
+    return result.limit if isinstance(result, Nondetect) else result
 
 
 def now() -> str:

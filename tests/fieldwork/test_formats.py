@@ -13,8 +13,8 @@ from crew_work import column
 from support import DATA, query, write_sheet
 
 import geoacs
-from geoacs.estimators.intervals import Interval
 from geoacs.fieldwork.survey_file import StoredEstimates, editing
+from geoacs.intervals import Interval
 from geoacs.survey import Survey
 
 OLD = pytest.mark.parametrize("name", ["survey_v1_field.gpkg", "survey_v1_raster.gpkg"])
@@ -68,7 +68,7 @@ def test_a_format_2_survey_opens_whole(cli):
     path = shutil.copy(DATA / "survey_v2_field.gpkg", "s.gpkg")
     status, survey = cli.json("status", path), geoacs.read_survey(path)
     assert (status["ended"], status["max_units"], status["outside"]) == (True, 20, 1)
-    assert (survey.terms.subject, len(survey.terms.extensions)) == ("nests", 1)
+    assert (survey.metadata.subject, len(survey.metadata.extensions)) == ("nests", 1)
     units = survey.to_geodataframe().set_index("unit_id")
     assert units.loc[8, ["value", "turn", "observer", "date"]].tolist() == [
         4,

@@ -12,9 +12,10 @@ import shapely
 from geoacs._arrays import Array, Bools, Ints
 from geoacs.fieldwork.returned import STAMP, Stamp
 from geoacs.fieldwork.routes import is_nearest_to_share
-from geoacs.fieldwork.sheets.pending import frame_fields, waypoints
+from geoacs.fieldwork.sheets.pending import waypoints
 from geoacs.frames import Neighbourhood
 from geoacs.survey import Survey
+from geoacs.survey.layers import frame_fields
 from geoacs.survey.records import AUX, INACCESSIBLE, PRESENT, RANK, VALUE
 
 LAYER = "cells"
@@ -47,9 +48,17 @@ def numbers_asked(survey: Survey) -> list[str]:
     names += [VALUE, *survey.records.variables]
     if survey.frame.aux is None:
         names.append(AUX)
-    if survey.presence_checks and survey.design.rule.checks_presence:
+    if survey.presence_checks and survey.design.rule.tags.checks_presence:
         names.append(PRESENT)
     return [*names, INACCESSIBLE]
+
+
+def nondetect_boxes(survey: Survey) -> dict[str, str]:
+    """For each measurement, the column of the box that says its number is a limit of detection."""
+    names = [variable.name for variable in survey.variables if variable.is_measurement]
+    boxes = {name: f"nd_{name}" for name in dict.fromkeys([*names, *survey.records.nondetects])}
+    taken = {name.casefold() for name in survey.records.variables}
+    return {name: f"kit_{box}" if box.casefold() in taken else box for name, box in boxes.items()}
 
 
 def cells_layer(survey: Survey, share: Collection[int] | None) -> gpd.GeoDataFrame:
@@ -60,13 +69,17 @@ def cells_layer(survey: Survey, share: Collection[int] | None) -> gpd.GeoDataFra
     tasks = {unit: task if unit in own else OTHER_CREW for unit, task in progress.tasks.items()}
     neighbourhood = survey.design.rule.neighbourhood(frame)
     units = _near_the_work(survey, neighbourhood, own)
-    columns: dict[str, object] = {"unit_id": frame.units.ids(units), **frame_fields(survey, units)}
+    columns: dict[str, object] = {
+        "unit_id": frame.units.ids(units),
+        **frame_fields(frame, survey.records, units),
+    }
 
     sets = progress.planned.sets
     if sets is not None and progress.candidates:
         number = _number_column(progress.candidates, units).astype("Int64")
         columns[SET] = number + 1
         columns[RANK_TO_COUNT] = number % sets.shape[1] + 1
+    boxes = nondetect_boxes(survey)
     for name in numbers_asked(survey):
         numbers = _number_column(survey.records.numbers[name], units)
         if name == INACCESSIBLE:
@@ -75,6 +88,8 @@ def cells_layer(survey: Survey, share: Collection[int] | None) -> gpd.GeoDataFra
             columns[name] = numbers.astype("Int64")
         else:
             columns[name] = numbers
+        if name in boxes:
+            columns[boxes[name]] = np.isin(units, list(survey.records.nondetects.get(name, ())))
     for name, texts in survey.records.texts.items():
         columns[name] = _text_column(texts, units)
 
@@ -130,7 +145,7 @@ def _territory(survey: Survey, share: Collection[int] | None, units: Ints) -> Bo
     they follow each patch to its end. Later ones stop halfway to the other crews' work.
     """
     is_first_trip = not survey.records.numbers[VALUE]
-    if share is None or survey.design.rule.cap or is_first_trip:
+    if share is None or survey.design.rule.tags.follows_in_turn or is_first_trip:
         return np.ones(len(units), bool)
     return is_nearest_to_share(survey, share, units)
 
@@ -143,7 +158,7 @@ def _near_the_work(survey: Survey, neighbourhood: Neighbourhood, own: Collection
     units = np.array(sorted({*own, *progress.growth.hits}), np.int64)
     ring = units
     # One ring more than growth can reach holds the presence checks.
-    for step in range(int(min((survey.design.rule.most_steps or 0) + 1, MOST_STEPS))):
+    for step in range(int(min((survey.design.rule.tags.most_steps or 0) + 1, MOST_STEPS))):
         _, around = neighbourhood.pairs(ring)
         ring = np.setdiff1d(around, units)
         if step > 0 and len(units) + len(ring) > MOST_CELLS:
@@ -158,6 +173,8 @@ def _issued(survey: Survey) -> dict[int, str]:
     records = survey.records
     columns: dict[str, Mapping[int, object]] = dict(records.texts)
     columns |= {name: records.numbers[name] for name in numbers_asked(survey)}
+    for name, box in nondetect_boxes(survey).items():
+        columns[box] = dict.fromkeys(records.nondetects.get(name, ()), 1)
     rows: dict[int, dict[str, object]] = {}
     for name, column in columns.items():
         for unit, cell in column.items():

@@ -19,10 +19,12 @@ from geoacs.fieldwork.kit.cells import (
     RANK_TO_COUNT,
     TASK,
     TURN,
+    nondetect_boxes,
     numbers_asked,
 )
 from geoacs.rules.condition import Condition
 from geoacs.survey import Survey
+from geoacs.survey.design import ratio_aux
 from geoacs.survey.records import INACCESSIBLE, PRESENT, RANK, VALUE
 
 # Waves are followed by recursion, and a phone's stack is small.
@@ -64,6 +66,8 @@ class KitExpressions:
         The most cells that the whole survey may call for.
     numbers : list of str
         The columns of the form that hold numbers.
+    nondetect_boxes : mapping
+        For each measurement, the column that marks it as a non-detect.
     is_ended : bool
         Whether the survey calls for nothing more.
     checks_everywhere : bool
@@ -82,6 +86,7 @@ class KitExpressions:
     largest_patch: float
     cap: int | None
     numbers: list[str]
+    nondetect_boxes: Mapping[str, str]
     is_ended: bool
     checks_everywhere: bool
     has_edge: bool
@@ -93,20 +98,21 @@ class KitExpressions:
         """The expressions for a survey, whose kit has these `cells`."""
         rule = survey.design.rule
         progress = survey.progress
-        triggers = tuple(rule.trigger or ())
+        triggers = tuple(rule.triggers)
         condition = rule.settled_condition(survey.frame, progress.draw, progress.growth)
         conditions = {}
-        if condition and rule.most_steps and not survey.complete:
-            conditions = dict.fromkeys([VALUE, *triggers], condition)
+        if condition and rule.tags.most_steps and not survey.complete:
+            conditions = {VALUE: condition, **rule.triggers}
         return cls(
             conditions=conditions,
             triggers=triggers,
-            steps=rule.most_steps or 0,
-            largest_patch=rule.largest_network,
-            cap=rule.cap,
+            steps=rule.tags.most_steps or 0,
+            largest_patch=rule.tags.largest_network,
+            cap=rule.tags.max_units,
             numbers=numbers_asked(survey),
-            is_ended=survey.terms.ended,
-            checks_everywhere=survey.frame.aux is not None,
+            nondetect_boxes=nondetect_boxes(survey),
+            is_ended=survey.metadata.ended,
+            checks_everywhere=ratio_aux(survey.frame, survey.design.initial) is not None,
             has_edge=bool(cells[EDGE].any()),
             has_other_crews=bool((cells[TASK] == OTHER_CREW).any()),
             has_territory=not cells[OURS].all(),
@@ -201,7 +207,16 @@ class KitExpressions:
     @property
     def _is_find(self) -> str:
         conditions = self.conditions or dict.fromkeys([VALUE, *self.triggers], Condition(">", 0))
-        return _counted_with(_meets(name, condition) for name, condition in conditions.items())
+        return _counted_with(self._test(name, condition) for name, condition in conditions.items())
+
+    def _test(self, name: str, condition: Condition) -> str:
+        """A non-detect counts as half its limit, as it does for the engine."""
+        box = self.nondetect_boxes.get(name)
+        if box is None:
+            return _meets(name, condition)
+        doubled = Condition(condition.sign, 2 * condition.threshold)
+        below = f'"{box}" = TRUE AND {_meets(name, doubled)}'
+        return f'({below}) OR (("{box}" IS NULL OR "{box}" = FALSE) AND {_meets(name, condition)})'
 
     @property
     def _is_counted(self) -> str:

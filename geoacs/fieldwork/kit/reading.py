@@ -19,15 +19,25 @@ import numpy as np
 from geoacs.errors import InputError, located
 from geoacs.fieldwork.kit import cells
 from geoacs.fieldwork.returned import STAMP, ReturnedFile, Stamp, SyncConflict
-from geoacs.fieldwork.sheets.pending import frame_fields
 from geoacs.fieldwork.sheets.reading import faults_in, words_in
 from geoacs.files import geopackage
 from geoacs.files.geopackage import quoted
 from geoacs.readers.tables.numbers import NumberReader, yes_or_no
 from geoacs.readers.tables.table import Table
 from geoacs.survey import Survey
+from geoacs.survey.layers import frame_fields
 from geoacs.survey.recording import Fault, called_for
-from geoacs.survey.records import DATE, INACCESSIBLE, OBSERVER, PRESENT, VALUE, Observation, Remark
+from geoacs.survey.records import (
+    DATE,
+    INACCESSIBLE,
+    OBSERVER,
+    PRESENT,
+    VALUE,
+    Nondetect,
+    Observation,
+    Remark,
+    Result,
+)
 from geoacs.wording import listing
 
 Row: TypeAlias = dict[str, Any]  # only the cells that hold something
@@ -96,7 +106,12 @@ def read_kit(path: Path, survey: Survey) -> ReturnedFile:
 
 def read_exported_kit(table: Table, survey: Survey) -> ReturnedFile:
     """Read a kit's cells that were saved as a table, or as a layer of another kind."""
-    known = [*survey.records.numbers, *_NOT_THE_CREWS, *_frame_field_names(survey)]
+    known = [
+        *survey.records.numbers,
+        *cells.nondetect_boxes(survey).values(),
+        *_NOT_THE_CREWS,
+        *_frame_field_names(survey),
+    ]
     full_names = {name[:_SHAPEFILE_LETTERS]: name for name in known} | {n: n for n in known}
     columns: dict[str, list[Any]] = {}
     for i, heading in enumerate(table.headings):
@@ -149,7 +164,8 @@ def _read_rows(path: Path, columns: list[str], rows: list[Row], survey: Survey) 
     file = ReturnedFile(path.name, fields=set(columns), is_kit=True)
     units = survey.frame.units.locate([row.get("unit_id", "") for row in rows]).tolist()
     file.stamp = _stamp(path, rows, units, survey, file.notes)
-    guides = _NOT_THE_CREWS | _frame_field_names(survey)
+    boxes = cells.nondetect_boxes(survey)
+    guides = _NOT_THE_CREWS | _frame_field_names(survey) | set(boxes.values())
     crews = [name for name in columns if name.casefold() not in guides and name not in guides]
 
     rows_of: dict[int, list[Row]] = defaultdict(list)
@@ -166,11 +182,11 @@ def _read_rows(path: Path, columns: list[str], rows: list[Row], survey: Survey) 
 
     file.units = set(rows_of)
     for unit, twins in rows_of.items():
-        row = twins[0] if len(twins) == 1 else _combined(twins, survey, path, file.notes)
-        if row is None:
+        whole = twins[0] if len(twins) == 1 else _combined(twins, survey, path, file.notes)
+        if whole is None:
             file.units.remove(unit)
         else:
-            _read_row(unit, row, crews, survey, file)
+            _read_row(unit, whole, crews, boxes, survey, file)
     for row in added:
         filled = [name for name in crews if name in row and (row[name] or name != INACCESSIBLE)]
         held = [f"{name} {row[name]}" for name in filled]
@@ -211,7 +227,10 @@ def _stamp(
     return min(stamps, default=Stamp("", 0))
 
 
-def _read_row(unit: int, row: Row, crews: list[str], survey: Survey, file: ReturnedFile) -> None:
+def _read_row(
+    unit: int, row: Row, crews: list[str], boxes: dict[str, str], survey: Survey, file: ReturnedFile
+) -> None:
+    """Add a row's cells in the `crews` columns to the file. `boxes` mark the non-detects."""
     unit_id = row["unit_id"]
     issued = cells.issued_cells(row[cells.ISSUED]) if cells.ISSUED in row else {}
     if cells.SAVED in row:
@@ -225,8 +244,8 @@ def _read_row(unit: int, row: Row, crews: list[str], survey: Survey, file: Retur
                 file.remarks.append(Remark(unit_id, name, str(row[name])))
             continue
         try:
-            old = _number(issued.get(name), name)
-            new = _number(row.get(name), name)
+            old = _result(issued, name, boxes.get(name))
+            new = _result(row, name, boxes.get(name))
         except ValueError as error:
             file.faults.append(Fault(f"unit {unit_id}: {name} is {error}"))
             continue
@@ -245,6 +264,13 @@ def _automatic_texts(row: Row, survey: Survey) -> Row:
         saved = datetime.strptime(str(row[cells.SAVED]), "d%Y%m%dt%H%M%S%f")
         texts[DATE] = saved.date().isoformat()
     return {name: text for name, text in texts.items() if name in survey.records.texts}
+
+
+def _result(row: Mapping[str, object], name: str, box: str | None) -> Result | None:
+    number = _number(row.get(name), name)
+    if number is not None and box is not None and _number(row.get(box), PRESENT):
+        return Nondetect(number)
+    return number
 
 
 def _number(cell: object, name: str) -> float | None:
@@ -294,13 +320,13 @@ def _deleted_units(rows_of: Mapping[int, list[Row]], survey: Survey) -> list[int
     sample = called_for(survey.progress)
     deleted = set(expected.tolist()) - rows_of.keys()
     # Every kit has all the initial cells that there were when it was made.
-    if not survey.terms.extensions:
+    if not survey.metadata.extensions:
         deleted |= cells.turns(survey).keys() - rows_of.keys()
     return sorted(deleted, key=lambda unit: (unit not in sample, unit))
 
 
 def _frame_field_names(survey: Survey) -> set[str]:
-    return set(frame_fields(survey, np.zeros(1, np.int64)))
+    return set(frame_fields(survey.frame, survey.records))
 
 
 def _beside(kit: Path, ending: str) -> list[Path]:

@@ -76,15 +76,15 @@ class Form(NamedTuple):
         All the layer's columns, in their order.
     read_only : list of str
         The frame's own fields among them.
-    subject : str or None
-        What is counted, such as "nests".
+    labels : mapping
+        What to call the value and the variables, by column.
     least, most : mapping
         The bounds of the numbers that have any, by column.
     """
 
     columns: list[str]
     read_only: list[str]
-    subject: str | None
+    labels: Mapping[str, str]
     least: Mapping[str, int]
     most: Mapping[str, int]
 
@@ -109,7 +109,7 @@ def cells_style(
     root = Element("qgis", version="3.22.0", styleCategories=categories, labelsEnabled="1")
     root.append(_renderer(expressions, dimension, cautions))
     root.append(_labels(expressions, label_scale))
-    root.extend(_form(form, expressions.numbers))
+    root.extend(_form(form, expressions))
     properties: dict[str, Any] = {f"QFieldSync/is_{what}_locked": True for what in _LOCKS}
     for name, text in expressions.variables().items():
         properties |= {"variableNames": name, "variableValues": text}
@@ -183,7 +183,9 @@ def _labels(expressions: KitExpressions, scale: float) -> Element:
     if RANK in expressions.numbers:
         name += f", '\\nset ' || \"{SET}\""
     turn = f"'\\nturn ' || {TURN}" if expressions.cap else "''"
-    count = f"concat(round({VALUE}, 3), if({VALUE} <> 0, {turn}, ''))"
+    box = expressions.nondetect_boxes.get(VALUE)
+    below = f"if(\"{box}\", '<', '')" if box else "''"
+    count = f"concat({below}, round({VALUE}, 3), if({VALUE} <> 0, {turn}, ''))"
     due = f"{expressions.state()} IN ('initial', 'patch', 'rank', 'presence')"
     text = f"CASE WHEN {VALUE} IS NOT NULL THEN {count} WHEN {due} THEN concat({name}, {turn}) END"
     labeling, settings = haloed_labels(text)
@@ -194,20 +196,24 @@ def _labels(expressions: KitExpressions, scale: float) -> Element:
     return labeling
 
 
-def _form(form: Form, numbers: list[str]) -> list[Element]:
+def _form(form: Form, expressions: KitExpressions) -> list[Element]:
     widgets = Element("fieldConfiguration")
     aliases = Element("aliases")
     editable = Element("editable")
     defaults = Element("defaults")
     constraints = Element("constraints")
     tests = Element("constraintExpressions")
-    labels = _ALIASES | {VALUE: f"{form.subject or 'count'} (0 if none)".capitalize()}
     read_only = {"fid", "unit_id", SET, RANK_TO_COUNT, *HIDDEN, *form.read_only}
     for index, name in enumerate(["fid", *form.columns]):
         kind, config = _WIDGETS.get(name, ("TextEdit", {}))
-        label = labels.get(name, "")
-        if name in ("observer", "date") and name in numbers:  # a variable of that name
-            kind, config, label = "TextEdit", {}, ""
+        label = _ALIASES.get(name, "")
+        if name in form.labels:  # a variable may be called date
+            kind = "TextEdit"
+            config = {}
+            label = form.labels[name]
+        elif name in expressions.nondetect_boxes.values():
+            kind = "CheckBox"
+            label = "Not detected: that is the limit"
         widget = SubElement(SubElement(widgets, "field", name=name), "editWidget", type=kind)
         add_options(SubElement(widget, "config"), config)
         SubElement(aliases, "alias", field=name, index=str(index), name=label)

@@ -14,12 +14,13 @@ from geoacs.errors import InputError
 from geoacs.fieldwork.kit import cells
 from geoacs.fieldwork.kit.expressions import KitExpressions
 from geoacs.fieldwork.kit.style import Form, cells_style, waypoints_style
-from geoacs.fieldwork.sheets.pending import frame_fields
 from geoacs.files import geopackage
 from geoacs.files.output import StrPath
 from geoacs.files.styles import survey_styles
 from geoacs.frames import ground
 from geoacs.survey import Survey, layers
+from geoacs.survey.layers import frame_fields
+from geoacs.survey.metadata import Variable
 from geoacs.survey.records import INACCESSIBLE, RANK, VALUE
 
 WAYPOINTS = "waypoints"
@@ -102,14 +103,14 @@ def _dimension(features: gpd.GeoDataFrame) -> int:
 def _cautions(survey: Survey, expressions: KitExpressions) -> list[str]:
     """Short enough for a legend on a phone."""
     rule = survey.design.rule
-    if survey.complete or not rule.grows:
+    if survey.complete or not rule.tags.grows:
         return []
     if not expressions.grows:
         return ["This rule needs geoacs: finds light nothing. Record, then make a new kit."]
     cautions = []
-    if rule.certain_steps and rule.certain_steps < expressions.steps:
+    if rule.tags.certain_steps and rule.tags.certain_steps < expressions.steps:
         cautions.append(
-            f"This stopping rule needs geoacs: record before going over {rule.certain_steps} "
+            f"This stopping rule needs geoacs: record before going over {rule.tags.certain_steps} "
             "cells from an initial find."
         )
     if not expressions.has_other_crews:
@@ -126,11 +127,20 @@ def _form(survey: Survey, features: gpd.GeoDataFrame) -> Form:
     sets = survey.progress.planned.sets
     return Form(
         columns=[name for name in features.columns if name != features.geometry.name],
-        read_only=list(frame_fields(survey, np.zeros(1, np.int64))),
-        subject=survey.terms.subject,
+        read_only=list(frame_fields(survey.frame, survey.records)),
+        labels={variable.name: _label(variable) for variable in survey.variables},
         least=dict.fromkeys(counts, 0) | {RANK: 1},
         most={} if sets is None else {RANK: sets.shape[1]},
     )
+
+
+def _label(variable: Variable) -> str:
+    if variable.is_measurement:
+        return f"{variable.label or 'result'} ({variable.unit})"
+    if variable.name != VALUE:
+        return variable.label or variable.name
+    text = variable.label or "count"
+    return f"{text[0].upper()}{text[1:]} (0 if none)"
 
 
 def _label_scale(features: gpd.GeoDataFrame) -> float:

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from os import PathLike
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,19 +13,27 @@ import pandas as pd
 from geoacs.errors import InputError, as_list
 from geoacs.fieldwork.kit.reading import is_kit
 from geoacs.fieldwork.returned import ReturnedFile
-from geoacs.fieldwork.returns.points import Finds, read_finds
 from geoacs.fieldwork.returns.reading import layer_file, open_book
+from geoacs.fieldwork.sheets.pending import waypoints
 from geoacs.fieldwork.sheets.reading import read_table
-from geoacs.fieldwork.sheets.validation import WAYS
+from geoacs.fieldwork.sheets.validation import ways_to_name_a_unit
+from geoacs.fieldwork.sheets.values import fields_by_name, species_known
 from geoacs.fieldwork.survey_file import is_survey
+from geoacs.readers.gis.points import count_points
+from geoacs.readers.long_tables import NOT_SEARCHED
 from geoacs.readers.options import ReadOptions
+from geoacs.readers.rows import marked
 from geoacs.readers.tables.numbers import yes_or_no
-from geoacs.survey import Survey
+from geoacs.survey import Records, Survey
 from geoacs.survey.recording import Fault
 from geoacs.survey.records import INACCESSIBLE, VALUE, Observation
 from geoacs.wording import counted, listing
 
-PENDING, ONWARD = "all", "patches"
+# The two words that --searched takes in place of a sheet.
+ALL = "all"
+PATCHES = "patches"
+
+Totals: TypeAlias = dict[str, dict[int, float]]  # by field, for the units that have any finds
 
 
 def count_finds(
@@ -33,102 +42,169 @@ def count_finds(
     points: Any,
     searched: Any,
     weight: str | None,
-    reading: ReadOptions,
+    options: ReadOptions,
 ) -> list[ReturnedFile]:
-    """The counts, and the sheet of searched units if there is one. `others` come with them."""
-    frame, finds = survey.frame, read_finds(points, survey.frame, weight, reading)
-    word = searched if isinstance(searched, str) and searched in (PENDING, ONWARD) else None
-    sheets, units = list[ReturnedFile](), set[int]()
-    if isinstance(searched, str | PathLike | pd.DataFrame) and not word:
-        sheets, units = _listed(survey, searched, reading.encoding)
-    elif not word:
+    """Count points into the units that were searched.
+
+    Parameters
+    ----------
+    survey : Survey
+    others : sequence of ReturnedFile
+        The files that are recorded with them.
+    points, searched, weight
+        As `finds`, `searched` and `weight` of `record`.
+    options : ReadOptions
+        Those of the points. Notes are added to it.
+
+    Returns
+    -------
+    list of ReturnedFile
+        The sheet of searched units, if there is one, and then the counts.
+    """
+    frame = survey.frame
+    file, totals, holding = _totals(survey, points, weight, options)
+    word = searched if isinstance(searched, str) and searched in (ALL, PATCHES) else None
+    sheets: list[ReturnedFile] = []
+    units: set[int] = set()
+    if word is None and isinstance(searched, str | PathLike | pd.DataFrame):
+        sheet, units = _listed_units(survey, searched, options.encoding)
+        sheets.append(sheet)
+    elif word is None:
         units = set(frame.locate(as_list(searched)).tolist())
 
-    entries = [entry for file in (*others, *sheets) for entry in file.observations]
-    given = list(
-        zip(frame.units.locate([e.unit_id for e in entries]).tolist(), entries, strict=True)
-    )
-    closed = {unit for unit, e in given if e.field == INACCESSIBLE and e.number}
-    closed |= survey.records.numbers[INACCESSIBLE].keys()
-    waves = _waves(survey, finds, given)
-    if word:
-        units = set(chain.from_iterable(waves) if word == ONWARD else next(waves, []))
+    records = _with_other_files(survey, [*others, *sheets])
+    inaccessible = set(records.numbers[INACCESSIBLE])
+    waves = _waves(survey, records, totals)
+    if word == PATCHES:
+        units = set(chain.from_iterable(waves))
+    elif word == ALL:
+        units = set(next(waves, []))
     # A find shows that a unit was reached after all; the lack of one does not.
-    units -= closed - finds.totals.keys()
-    if not units:
-        reading.note("No unit was searched that could be counted, so the finds were not used.")
-    known = survey.records.numbers[VALUE]
-    unused = [u for u, total in finds.totals.items() if u not in units and known.get(u) != total]
-    if differing := [unit for unit in unused if unit in known]:
-        reading.note(
-            f"{finds.name} disagrees with the counts already recorded in unit "
-            f"{listing(frame.ids(differing))}, and those counts stand. To correct them, give all "
-            "their finds, a sheet of those units as --searched, and --overwrite."
-        )
-    if left := [unit for unit in unused if unit not in known]:
-        reading.note(
-            f"{finds.name} has finds in {counted(len(left), 'unit')} that did not count as "
-            f"searched: {listing(frame.ids(left))}. Those finds were not recorded."
-        )
-    if word == PENDING and (more := next(waves, [])):
-        reading.note(
+    units -= inaccessible - holding
+    _note_unused_finds(survey, file.source, totals[VALUE], units, options)
+    more = next(waves, []) if word == ALL else []
+    if more:
+        options.note(
             f"Only the {counted(len(units), 'unit')} pending before counted as searched. The finds "
             f"call for more, such as {listing(frame.ids(more), 3)}. If the crew followed "
-            f"every patch to its end, record them again with --searched {ONWARD}."
+            f"every patch to its end, record them again with --searched {PATCHES}."
         )
-    ids = zip(frame.ids(sorted(units)), sorted(units), strict=True)
-    counts = [Observation(unit_id, VALUE, finds.totals.get(unit, 0.0)) for unit_id, unit in ids]
-    return [*sheets, ReturnedFile(finds.name, observations=counts)]
+    for unit, unit_id in zip(sorted(units), frame.ids(sorted(units)), strict=True):
+        for name, column in totals.items():
+            file.observations.append(Observation(unit_id, name, column.get(unit, 0.0)))
+    return [*sheets, file]
 
 
-def _waves(
-    survey: Survey, finds: Finds, given: list[tuple[int, Observation]]
-) -> Iterator[list[int]]:
+def _totals(
+    survey: Survey, points: Any, weight: str | None, options: ReadOptions
+) -> tuple[ReturnedFile, Totals, set[int]]:
+    """A file for the counts to go in, the totals, and the units that hold any find."""
+    frame = survey.frame
+    found = count_points(
+        points,
+        frame.units,
+        options,
+        weight,
+        frame.study_area,
+        waypoints=lambda units: waypoints(frame, units)[0],
+        variable_names=species_known(survey),
+    )
+    if not found.had_points:
+        options.note(f"{found.name} holds no finds, so every searched unit is 0.")
+    file = ReturnedFile(" and ".join(Path(name).name for name in _names(points, found.name)))
+    units = found.units.tolist()
+    totals = {VALUE: dict(zip(units, found.counts.tolist(), strict=True))}
+    for name, field in fields_by_name(survey, found.variables).items():
+        totals[field] = dict(zip(units, found.variables[name].tolist(), strict=True))
+        file.split_fields.append(field)
+    return file, totals, set(units)
+
+
+def _names(points: Any, otherwise: str) -> list[str]:
+    sources = points if isinstance(points, list | tuple) else [points]
+    if sources and all(isinstance(source, str | PathLike) for source in sources):
+        return list(dict.fromkeys(map(str, sources)))
+    return [otherwise]
+
+
+def _with_other_files(survey: Survey, files: Sequence[ReturnedFile]) -> Records:
+    """The survey's records with the counts and marks of these files, unchecked."""
+    records = survey.records.copy()
+    observations = [each for file in files for each in file.observations]
+    units = survey.frame.units.locate([each.unit_id for each in observations]).tolist()
+    for unit, observation in zip(units, observations, strict=True):
+        is_mark = observation.field == INACCESSIBLE and observation.number == 1
+        if unit >= 0 and (is_mark or observation.field == VALUE):
+            records.put(unit, observation.field, observation.number)
+    return records
+
+
+def _waves(survey: Survey, records: Records, totals: Totals) -> Iterator[list[int]]:
     """The units that wait for a count, then those that their finds call for, and so on."""
-    records, tasks = survey.records.copy(), survey.progress.tasks
-    for unit, entry in given:
-        if unit >= 0 and entry.number and entry.field == INACCESSIBLE:
-            records.numbers[INACCESSIBLE][unit] = 1.0
-        elif unit >= 0 and entry.number is not None and entry.field == VALUE:
-            records.numbers[VALUE][unit] = entry.number
-    done = set(records.driving_values())
+    done = {*records.numbers[VALUE], *records.numbers[INACCESSIBLE]}
+    tasks = survey.progress.tasks
+    is_first = True
     while True:
-        yield (
-            wave := [unit for unit, task in tasks.items() if task == "count" and unit not in done]
-        )
-        done.update(wave)
-        records.numbers[VALUE] |= {unit: finds.totals.get(unit, 0.0) for unit in wave}
-        tasks = replace(survey.progress, records=records).tasks
-        if all(task != "count" or unit in done for unit, task in tasks.items()):
+        wave = [unit for unit, task in tasks.items() if task == "count" and unit not in done]
+        if not wave and not is_first:
             return
+        yield wave
+        is_first = False
+        done.update(wave)
+        for name in totals.keys() & records.numbers.keys():
+            records.numbers[name] |= {unit: totals[name].get(unit, 0.0) for unit in wave}
+        tasks = replace(survey.progress, records=records).tasks
 
 
-def _listed(
+def _note_unused_finds(
+    survey: Survey, name: str, totals: dict[int, float], searched: set[int], options: ReadOptions
+) -> None:
+    if not searched:
+        options.note("No unit was searched that could be counted, so the finds were not used.")
+    known = survey.records.numbers[VALUE]
+    unused = [unit for unit in totals if unit not in searched and known.get(unit) != totals[unit]]
+    differing = survey.frame.ids(unit for unit in unused if unit in known)
+    if differing:
+        options.note(
+            f"{name} disagrees with the counts already recorded in unit {listing(differing)}, and "
+            "those counts stand. To correct them, give all their finds, a sheet of those units as "
+            "--searched, and --overwrite."
+        )
+    left_out = survey.frame.ids(unit for unit in unused if unit not in known)
+    if left_out:
+        options.note(
+            f"{name} has finds in {counted(len(left_out), 'unit')} that did not count as "
+            f"searched: {listing(left_out)}. Those finds were not recorded."
+        )
+
+
+def _listed_units(
     survey: Survey, source: Any, encoding: str | None
-) -> tuple[list[ReturnedFile], set[int]]:
-    """A sheet's own entries, and its units: all, unless a column ``searched`` says which."""
+) -> tuple[ReturnedFile, set[int]]:
+    """A sheet's own numbers, and its units: all, unless a column ``searched`` says which."""
     path = None if isinstance(source, pd.DataFrame) else layer_file(source)
     if path and (is_kit(path) or is_survey(path)):
         raise InputError(
             f"{path} also holds units that no one searched. Give --searched a sheet of those that "
-            f"were, `{PENDING}` or `{ONWARD}`."
+            f"were, `{ALL}` or `{PATCHES}`."
         )
     book = open_book(source, survey, ReadOptions(encoding=encoding))
-    table = book.table(WAYS, survey.records.numbers)
+    table = book.table(ways_to_name_a_unit(survey.frame), survey.records.numbers)
     if table is None:
         raise book.lacking("unit_id, or row and column")
-    meant = np.ones(len(table), bool)
+    searched = np.ones(len(table), bool)
     if table.has("searched"):
-        meant = table.numbers(table.column("searched"), yes_or_no) == 1
+        searched = table.numbers(table.column("searched"), yes_or_no) == 1
     elif "task" in table.headings:  # a look at a unit is not a search of it
-        tasks = table.cells(table.headings.index("task"))
-        meant = np.array([task not in ("rank", "presence") for task in tasks], bool)
+        searched = ~np.isin(table.texts(table.headings.index("task")), ["rank", "presence"])
+    for unsearched in marked(table, NOT_SEARCHED).values():
+        searched &= ~unsearched
+
     sheet, ids = read_table(table, survey, needs_counts=False)
     sheet.remarks = [remark for remark in sheet.remarks if remark.field.casefold() != "searched"]
     units = survey.frame.units.locate([unit_id or "" for unit_id in ids])
-    for i in np.flatnonzero(meant & (units < 0)).tolist():
+    for i in np.flatnonzero(searched & (units < 0)).tolist():
         if ids[i] is not None:
-            sheet.faults.append(
-                Fault(f"{table.where(i)}: unit {ids[i]} is not in the frame; check its id")
-            )
-    return [sheet], set(units[meant & (units >= 0)].tolist())
+            unknown = f"{table.where(i)}: unit {ids[i]} is not in the frame; check its id"
+            sheet.faults.append(Fault(unknown, table.row_numbers[i]))
+    return sheet, set(units[searched & (units >= 0)].tolist())

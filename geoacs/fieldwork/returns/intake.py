@@ -1,5 +1,6 @@
 """Recording: everything that came back, or nothing."""
 
+import copy
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
@@ -17,6 +18,7 @@ from geoacs.fieldwork.returns.reading import read_all, read_if_possible
 from geoacs.files.output import StrPath
 from geoacs.readers.options import ReadOptions
 from geoacs.survey import Records, Survey
+from geoacs.survey.metadata import Measure
 from geoacs.survey.progress import Progress
 from geoacs.survey.recording import Fault, called_for, observations_of, recorded
 from geoacs.survey.records import INACCESSIBLE, PRESENT, RANK, VALUE, Observation, Remark
@@ -36,6 +38,12 @@ def record(
     searched: StrPath | pd.DataFrame | Iterable[object] | None = None,
     weight: str | None = None,
     coordinates: Iterable[str] | None = None,
+    crs: Any = None,
+    value: str | None = None,
+    measure: str | Mapping[str, str] | None = None,
+    split: str | None = None,
+    sum_rows: bool = False,
+    where: str | Mapping[str, object] | None = None,
 ) -> None:
     """Take in results, all or none, and queue the units that they call for.
 
@@ -64,6 +72,19 @@ def record(
         The field of `finds` to add up. By default each point is one.
     coordinates : pair of str, optional
         A table's two columns of coordinates, where their headings do not tell.
+    crs : optional
+        The coordinate system of places that state none.
+    value : str, optional
+        A table's column of counts or results, if it has another heading than ``value``.
+    measure : str or dict, optional
+        That the variables are measurements in this unit, if the survey was not planned so.
+    split : str, optional
+        For a long table, or finds: the column of species or analytes. Each name is a variable,
+        and a new one is added. The main count is their sum, unless it is one of them.
+    sum_rows : bool
+        Add up the rows that a table has for one unit.
+    where : str or dict, optional
+        Take only some rows, such as ``"status=live"``.
 
     Raises
     ------
@@ -84,24 +105,38 @@ def record(
             "--finds and --searched go together: only a unit that was searched can count as 0. "
             "Give the points, and the sheet of those units or `all`."
         )
-    options = ReadOptions(encoding=encoding, coordinates=coordinates)
-    # With finds, the coordinates that are named are theirs.
+    options = ReadOptions(
+        crs=crs,
+        encoding=encoding,
+        coordinates=coordinates,
+        where=where,
+        split=split,
+        sum_rows=sum_rows,
+    )
+    # With finds, what is said of columns and rows is said of theirs.
     sheet_options = options if finds is None else ReadOptions(encoding=encoding)
-    files = _read(survey, values, sheet_options)
+    draft = copy.copy(survey)
+    if measure:
+        draft.amend(measure=measure)
+    files = _read(draft, values, sheet_options, value)
     marks = [Observation(unit_id, INACCESSIBLE, 1.0) for unit_id in as_list(inaccessible)]
     if marks:
         files.append(ReturnedFile(_PYTHON, observations=marks))
     if finds is not None:
-        files += count_finds(survey, files, finds, searched, weight, options)
-    take(survey, files, overwrite, [*sheet_options.notes, *options.notes])
+        files += count_finds(draft, files, finds, searched, weight, options)
+    options.check_where()
+    take(draft, files, overwrite, [*sheet_options.notes, *options.notes])
+    survey.metadata = draft.metadata
+    survey.keep(draft.records)
 
 
 def take(
     survey: Survey, files: Sequence[ReturnedFile], overwrite: bool, notes: Iterable[str] = ()
 ) -> None:
     """Merge files into the survey. The `notes` on them are logged only if that succeeds."""
-    before = survey.progress
-    merged = merge(survey, files, overwrite, lambda path: read_if_possible(path, survey))
+    widened = with_new_variables(survey, files)
+    before = widened.progress
+    merged = merge(widened, files, overwrite, lambda path: read_if_possible(path, survey))
     sources = list(dict.fromkeys(file.source for file in files))
     observations = merged.observations
     faults = [fault for _, fault in merged.faults]
@@ -117,19 +152,59 @@ def take(
         keep_outside=True,
     )
     records.versions = merged.versions
+    notes = [*notes, *merged.notes, *_add_zeros(survey, records)]
+    survey.metadata = widened.metadata
     survey.keep(records)
     for file in files:
         keep_remarks(survey, file.remarks, file.source)
 
-    notes = [*notes, *merged.notes]
     notes += _not_called_for(before, survey.progress, {f.source for f in files if f.is_kit})
     notes += _far_out(before, records)
-    if survey.terms.ended and records.numbers != before.records.numbers:
+    if survey.metadata.ended and records.numbers != before.records.numbers:
         notes.append(
             "This survey was ended, so it calls for nothing more. `geoacs finish --undo` opens it."
         )
     for note in dict.fromkeys(notes):
         logging.getLogger("geoacs").warning("%s", note)
+
+
+def with_new_variables(survey: Survey, files: Sequence[ReturnedFile]) -> Survey:
+    """A copy of the survey that also has the species and analytes that these files bring."""
+    fields = list(dict.fromkeys(name for file in files for name in file.split_fields))
+    if not fields:
+        return survey
+    new = [name for name in fields if name not in survey.records.numbers]
+    records = survey.records.with_variables(new)
+    subject = survey.metadata.subject or VALUE
+    names = [subject if name == VALUE else name for name in fields]
+    records.split_names = tuple(dict.fromkeys([*records.split_names, *names]))
+    widened = copy.copy(survey)
+    widened.keep(records)
+    main_unit = survey.variable().unit
+    if main_unit is not None:
+        units = {name: unit for file in files for name, unit in file.measures.items()}
+        added = [Measure(name, units.get(name, main_unit)) for name in new]
+        widened.amend(measures=(*survey.metadata.measures, *added))
+    return widened
+
+
+def _add_zeros(survey: Survey, records: Records) -> list[str]:
+    """Put 0 of each new species in the units whose species were all listed. Gives a note."""
+    new = [name for name in records.variables if name not in survey.records.variables]
+    if not new:
+        return []
+    note = f"{listing(new)} {'is' if len(new) == 1 else 'are'} new to the survey, and added."
+    if survey.variable().is_measurement:
+        return [note]
+    species = [name for name in records.split_names if name in records.numbers]
+    listed = set().union(*(records.numbers[name] for name in species))
+    counts = records.numbers[VALUE]
+    if survey.metadata.subject not in records.split_names:  # the main count is that of them all
+        listed |= {unit for unit, count in counts.items() if count == 0}
+    lacking = [(unit, name) for name in new for unit in listed - records.numbers[name].keys()]
+    for unit, name in lacking:
+        records.put(unit, name, 0.0, "a list without it")
+    return [f"{note} Units that were searched before hold 0." if lacking else note]
 
 
 def keep_remarks(survey: Survey, remarks: Sequence[Remark], source: str) -> None:
@@ -142,7 +217,9 @@ def keep_remarks(survey: Survey, remarks: Sequence[Remark], source: str) -> None
             survey.crew_notes.append((str(remark.unit_id), remark.text))
 
 
-def _read(survey: Survey, values: Any, options: ReadOptions) -> list[ReturnedFile]:
+def _read(
+    survey: Survey, values: Any, options: ReadOptions, value: str | None
+) -> list[ReturnedFile]:
     if values is None:
         return []
     if isinstance(values, Mapping | pd.Series):
@@ -150,7 +227,7 @@ def _read(survey: Survey, values: Any, options: ReadOptions) -> list[ReturnedFil
     sources = [values] if isinstance(values, str | PathLike | pd.DataFrame) else as_list(values)
     if not all(isinstance(source, str | PathLike | pd.DataFrame) for source in sources):
         raise InputError("record takes a mapping from id to value, a table, or the names of files.")
-    return read_all(sources, survey, options)
+    return read_all(sources, survey, options, value)
 
 
 def _with_its_file_named(observation: Observation) -> Observation:

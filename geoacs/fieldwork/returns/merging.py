@@ -15,7 +15,15 @@ from geoacs.fieldwork.returns.versions import History, Reader
 from geoacs.fieldwork.survey_file.edits import MOST_ERASED
 from geoacs.survey import Survey
 from geoacs.survey.recording import Fault, shown
-from geoacs.survey.records import INACCESSIBLE, VALUE, CellKey, FileVersion, Observation
+from geoacs.survey.records import (
+    INACCESSIBLE,
+    VALUE,
+    CellKey,
+    FileVersion,
+    Observation,
+    Result,
+    limit_or_number,
+)
 from geoacs.wording import counted, listing
 
 
@@ -46,7 +54,7 @@ class _Edit(NamedTuple):
     file: ReturnedFile
     unit: int
     observation: Observation
-    before: float | None = None
+    before: Result | None = None
 
     @property
     def key(self) -> CellKey:
@@ -139,7 +147,7 @@ class _FileMerge:
         self.said_before = self._numbers_in(parent)
         self.says_now = self._numbers_in(version)
         # What the survey has held since the file went out.
-        self.held_since: dict[CellKey, set[float | None]] = defaultdict(set)
+        self.held_since: dict[CellKey, set[Result | None]] = defaultdict(set)
         for correction in survey.records.log[file.stamp.corrections if file.stamp else 0 :]:
             self.held_since[correction.unit, correction.field] |= {correction.old, correction.new}
         # The units to name in notes, by what became of them.
@@ -161,9 +169,9 @@ class _FileMerge:
             issued = self.file.issued.get(key)
             row = rows[key].observation if key in rows else Observation(unit_id, name, None)
             now = row._replace(number=self.says_now.get(key, issued), source=self.file.source)
-            edit = self._merged(_Edit(self.file, unit, now, self.said_before.get(key, issued)))
-            if edit is not None:
-                edits.append(edit)
+            merged = self._merged(_Edit(self.file, unit, now, self.said_before.get(key, issued)))
+            if merged is not None:
+                edits.append(merged)
         self._check_erasures(edits)
         self._check_sync_conflicts()
         self._note_missing_rows()
@@ -177,7 +185,7 @@ class _FileMerge:
         unit, name = edit.key
         before = edit.before
         now = edit.observation.number
-        held = records.numbers[name].get(unit)
+        held = records.get(unit, name)
         if now == held:
             return None
         if now == before:
@@ -216,7 +224,7 @@ class _FileMerge:
             return all(version.source != corrected_in for version in self.history.versions)
         return corrected_in != self.file.source
 
-    def _numbers_in(self, version: FileVersion | None) -> dict[CellKey, float | None]:
+    def _numbers_in(self, version: FileVersion | None) -> dict[CellKey, Result | None]:
         numbers = {}
         for (unit, name), cell in version.cells.items() if version else ():
             if name in self.survey.records.numbers and not isinstance(cell, str):
@@ -247,14 +255,14 @@ class _FileMerge:
         for conflict in self.file.conflicts:
             key = conflict.unit, conflict.field
             issued = self.file.issued.get(key)
-            if self.says_now.get(key, issued) != conflict.kept:
+            if _plain(self.says_now.get(key, issued)) != conflict.kept:
                 continue
             both = (
                 f"unit {self._listed([conflict.unit])} is in conflict: one crew synced "
                 f"{shown(conflict.kept)} for {conflict.field} over another's "
                 f"{shown(conflict.lost)} (see {conflict.report})"
             )
-            is_settled = self.parent and self.said_before.get(key, issued) == conflict.kept
+            is_settled = self.parent and _plain(self.said_before.get(key, issued)) == conflict.kept
             if self.overwrite or is_settled:
                 self.result.notes.append(
                     f"{self.file.source}: {both}. If {shown(conflict.lost)} is right, put it in "
@@ -279,11 +287,11 @@ class _FileMerge:
         """Say once that a file is not taken for a later version of one that was recorded."""
         if self.parent and self.parent.path == self.version.path:
             return
-        held = self.survey.records.numbers
+        records = self.survey.records
         for other in self.history.other_copies(self.version):
             lacking = []
             for (unit, name), number in self._numbers_in(other).items():
-                is_recorded = number is not None and held[name].get(unit) == number
+                is_recorded = number is not None and records.get(unit, name) == number
                 if is_recorded and unit in self.file.units and (unit, name) not in self.says_now:
                     lacking.append(unit)
             lacking = [unit for unit in lacking if unit not in self.named["withdrawn"]]
@@ -310,6 +318,10 @@ class _FileMerge:
             if self.named[outcome]:
                 units = self._listed(self.named[outcome])
                 self.result.notes.append(f"{source} {start} {units}. {end}")
+
+
+def _plain(result: Result | None) -> float | None:
+    return None if result is None else limit_or_number(result)
 
 
 def _reconciled(edits: list[_Edit]) -> list[_Edit]:

@@ -21,16 +21,19 @@ from geoacs.readers.gis.sources import open_source, split
 from geoacs.readers.options import ReadOptions
 from geoacs.readers.tables.book import SUFFIXES, Book, split_source
 from geoacs.survey import Survey
-from geoacs.survey.records import CellKey, Observation, Records, Remark
+from geoacs.survey.records import CellKey, Nondetect, Observation, Records, Remark, Result
 
 _LAYERS = (".gpkg", ".shp", ".geojson", ".fgb", ".gpx", ".kml")
 
 
 def read_all(
-    sources: Iterable[StrPath | pd.DataFrame], survey: Survey, options: ReadOptions
+    sources: Iterable[StrPath | pd.DataFrame],
+    survey: Survey,
+    options: ReadOptions,
+    value: str | None = None,
 ) -> list[ReturnedFile]:
     """Read files, tables and kits' folders, and the conflict copies that lie beside any kit."""
-    queue = []
+    queue: list[StrPath | pd.DataFrame] = []
     for source in sources:
         is_folder = not isinstance(source, pd.DataFrame) and Path(source).is_dir()
         queue += _kits_in(Path(source)) if is_folder else [source]
@@ -40,12 +43,12 @@ def read_all(
     reports = []
     for source in queue:
         if isinstance(source, pd.DataFrame):
-            files.append(read_returned(source, survey, options))
+            files.append(read_returned(source, survey, options, value))
         elif kits.is_conflict_report(Path(source)):
             reports.append(Path(source))
         elif Path(source).resolve() not in given:
             given.append(Path(source).resolve())
-            files.append(read_returned(source, survey, options))
+            files.append(read_returned(source, survey, options, value))
     kit_paths = [file.path for file in files if file.is_kit and file.path]
     for report in reports:  # each is read with the kit beside it
         if not any(kit.resolve().parent == report.resolve().parent for kit in kit_paths):
@@ -64,7 +67,7 @@ def read_all(
 
 
 def read_returned(
-    source: StrPath | pd.DataFrame, survey: Survey, options: ReadOptions
+    source: StrPath | pd.DataFrame, survey: Survey, options: ReadOptions, value: str | None = None
 ) -> ReturnedFile:
     """Read a sheet, a table or layer of counts, a kit or a copy of the survey."""
     path = None if isinstance(source, pd.DataFrame) else layer_file(source)
@@ -74,11 +77,11 @@ def read_returned(
     elif path is not None and is_survey(path):
         file = _read_copy(path, survey)
     else:
-        table = find_table(open_book(source, survey, options), survey)
+        table = find_table(open_book(source, survey, options), survey, value)
         if kits.is_exported_kit(table):
             file = kits.read_exported_kit(table, survey)
         else:
-            file, _ = read_table(table, survey)
+            file, _ = read_table(table, survey, value)
     if isinstance(source, str | PathLike):
         file.path = path or split_source(source)[0]
     return file
@@ -107,10 +110,12 @@ def layer_file(source: StrPath) -> Path | None:
 def open_book(source: StrPath | pd.DataFrame, survey: Survey, options: ReadOptions) -> Book:
     """A table of any kind. A layer's shapes become the columns x and y."""
     if isinstance(source, pd.DataFrame):
-        return Book(_without_shapes(source, survey), None, options.coordinates)
+        if isinstance(source, gpd.GeoDataFrame) and source.crs and not options.coordinates:
+            options = options.changed(crs=None)
+        return Book(_without_shapes(source, survey), options)
     path = layer_file(source)
     if path is None:
-        return Book(source, options.encoding, options.coordinates)
+        return Book(source, options)
     is_for_navigation = path.suffix.lower() in (".gpx", ".kml")
     layer = open_source(source, options, "points" if is_for_navigation else "units")
     if not isinstance(layer, Layer):
@@ -119,7 +124,7 @@ def open_book(source: StrPath | pd.DataFrame, survey: Survey, options: ReadOptio
     if is_for_navigation:  # our waypoints are named by id
         table = pd.DataFrame({"unit_id": table[layer.need("name", "a sheet")]})
     features = gpd.GeoDataFrame(table, geometry=layer.shapes, crs=layer.crs)
-    book = Book(_without_shapes(features, survey))
+    book = Book(_without_shapes(features, survey), options.changed(crs=None, coordinates=()))
     book.path = path
     return book
 
@@ -190,14 +195,16 @@ def _read_copy(path: Path, survey: Survey) -> ReturnedFile:
     file.units = set(records.queued).union(*records.numbers.values())
     file.units |= {correction.unit for correction in records.log}
     for name, column in records.numbers.items():
-        for unit_id, number in zip(copy.frame.ids(column), column.values(), strict=True):
-            file.observations.append(Observation(unit_id, name, number))
+        for unit, unit_id in zip(column, copy.frame.ids(column), strict=True):
+            file.observations.append(Observation(unit_id, name, records.get(unit, name)))
+    file.split_fields = [name for name in records.variables if name not in survey.records.numbers]
+    file.measures = dict(copy.metadata.measures)
     new_remarks = [key for key in records.remarks if key not in survey.records.remarks]
     ids = copy.frame.ids(unit for unit, _, _ in new_remarks)
     for unit_id, (_, name, text) in zip(ids, new_remarks, strict=True):
         file.remarks.append(Remark(unit_id, name, text))
     file.remarks += own_columns
-    if len(copy.terms.extensions) > len(survey.terms.extensions):
+    if len(copy.metadata.extensions) > len(survey.metadata.extensions):
         file.notes.append(
             f"{path} was extended, and this survey was not. Its further initial units stay "
             "outside the sample until you run the same `geoacs extend` here."
@@ -205,7 +212,7 @@ def _read_copy(path: Path, survey: Survey) -> ReturnedFile:
     return file
 
 
-def _known_to_both(theirs: Records, ours: Records, shared: int) -> dict[CellKey, float]:
+def _known_to_both(theirs: Records, ours: Records, shared: int) -> dict[CellKey, Result]:
     """For each cell, the last number that a copy stored and the survey has held too."""
     held: dict[CellKey, set[float | None]] = defaultdict(set)
     for correction in ours.log[shared:]:
@@ -213,9 +220,10 @@ def _known_to_both(theirs: Records, ours: Records, shared: int) -> dict[CellKey,
     history = [(each.unit, each.field, each.old) for each in theirs.log[shared:]]
     for name, column in theirs.numbers.items():
         history += [(unit, name, number) for unit, number in column.items()]
-    known = {}
+    known: dict[CellKey, Result] = {}
     for unit, name, number in history:
         is_held = number == ours.numbers.get(name, {}).get(unit) or number in held[unit, name]
         if number is not None and is_held:
-            known[unit, name] = number
+            is_nondetect = theirs.get(unit, name) == Nondetect(number)
+            known[unit, name] = Nondetect(number) if is_nondetect else number
     return known

@@ -13,9 +13,9 @@ from typing import TypeAlias
 from geoacs.fieldwork.returned import ReturnedFile
 from geoacs.fieldwork.survey_file.edits import MOST_ERASED
 from geoacs.survey import Survey
-from geoacs.survey.records import INACCESSIBLE, CellKey, FileVersion, Records
+from geoacs.survey.records import INACCESSIBLE, CellKey, FileVersion, Records, Result
 
-Cells: TypeAlias = dict[CellKey, float | str | None]
+Cells: TypeAlias = dict[CellKey, Result | str | None]
 # Reads the file at a path, or gives None if it cannot be read.
 Reader: TypeAlias = Callable[[Path], ReturnedFile | None]
 
@@ -210,5 +210,5 @@ def _from_source(records: Records, path: Path) -> Cells:
     cells: Cells = {}
     for (unit, name), source in records.sources.items():
         if source in names and unit in records.numbers[name]:
-            cells[unit, name] = records.numbers[name][unit]
+            cells[unit, name] = records.get(unit, name)
     return cells

@@ -14,6 +14,7 @@ from geoacs.fieldwork.routes import route as route  # FORWARD
 from geoacs.frames import Cells, Frame, ground
 from geoacs.readers.tables.table import guarded
 from geoacs.survey import Survey
+from geoacs.survey.layers import frame_fields
 from geoacs.survey.records import AUX, DATE, INACCESSIBLE, NOTE, OBSERVER, PRESENT, RANK, VALUE
 
 _MOST_CORNERS = 8
@@ -44,7 +45,7 @@ def pending_table(survey: Survey, share: Collection[int] | None = None) -> pd.Da
         "unit_id": frame.ids(units),
         "task": [progress.tasks[unit] for unit in units.tolist()],
     }
-    if progress.rule.cap:
+    if progress.rule.tags.follows_in_turn:
         columns |= _unclaimed({"patch": _turns(survey, units)}, survey)
     if cut.any():
         columns |= _unclaimed({"cut": np.where(cut, "yes", np.array(None))}, survey)
@@ -58,7 +59,7 @@ def pending_table(survey: Survey, share: Collection[int] | None = None) -> pd.Da
         if frame.crs and frame.crs.geodetic_crs:
             lon, lat = degrees(frame, xy).T
             columns |= {"longitude": _rounded(lon, ".7f"), "latitude": _rounded(lat, ".7f")}
-    columns |= frame_fields(survey, units)
+    columns |= frame_fields(frame, survey.records, units)
     columns |= dict.fromkeys(to_fill)
     if RANK in to_fill:  # a set may be ranked in part
         ranks = progress.records.numbers[RANK]
@@ -78,23 +79,18 @@ def blanks(survey: Survey) -> list[str]:
     return [*names, INACCESSIBLE, NOTE]
 
 
-def frame_fields(survey: Survey, units: Ints) -> dict[str, Array]:
-    """The frame's own fields of these units, such as station and offset."""
-    return {}
-
-
 def sheet_table(survey: Survey, share: Collection[int] | None = None) -> pd.DataFrame:
     """`pending_table`, then what else a file has room for, and last a new stamp."""
     frame = survey.frame
     table = pending_table(survey, share)
     units = frame.locate(table["unit_id"])
-    for name in frame_fields(survey, units):
+    for name in frame_fields(frame, survey.records, units):
         table[name] = [
             _as_plain_text(cell) if isinstance(cell, str) else cell for cell in table[name]
         ]
     more: dict[str, Any] = {OBSERVER: None, DATE: None}
-    if survey.terms.subject:
-        more["counting"] = _as_plain_text(survey.terms.subject)
+    if survey.metadata.subject:
+        more["counting"] = _as_plain_text(survey.metadata.subject)
     if is_gridded(frame):
         rows, columns = frame.units.rowcol(units)
         more |= {"row": rows + 1, "column": columns + 1}
@@ -113,7 +109,7 @@ def waypoints(frame: Frame, units: Ints) -> tuple[Floats, Bools]:
     shapes = frame.units.geometry(units)
     shapely.prepare(area)
     whole = shapely.area(shapes)
-    if not isinstance(frame.units, Cells):
+    if not isinstance(frame.units, Cells) and frame.grid is None:
         areas = shapely.area(frame.units.shapes)
         if (areas > areas.max() * (1 - _SLIVER)).sum() > 1:  # a grid, whose cells may be clipped
             whole[:] = areas.max()

@@ -1,26 +1,29 @@
 """Reading a filled field sheet, or any table of counts."""
 
-import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
 
 from geoacs.errors import InputError
 from geoacs.fieldwork.returned import STAMP, ReturnedFile
-from geoacs.fieldwork.sheets.validation import WAYS, stamp_of, unit_ids
+from geoacs.fieldwork.sheets.validation import stamp_of, unit_ids, ways_to_name_a_unit
+from geoacs.fieldwork.sheets.values import TableValues
+from geoacs.readers.rows import AMOUNTS, columns_like
 from geoacs.readers.tables import headers
 from geoacs.readers.tables.book import Book
-from geoacs.readers.tables.numbers import is_number, yes_or_no
-from geoacs.readers.tables.page import Cell, InvalidCell, is_blank, text_of
+from geoacs.readers.tables.numbers import is_number
+from geoacs.readers.tables.page import Cell, InvalidCell, text_of
 from geoacs.readers.tables.table import Table, unguarded
 from geoacs.survey import Survey
+from geoacs.survey.layers import frame_fields
 from geoacs.survey.recording import Fault
 from geoacs.survey.records import (
     DATE,
     INACCESSIBLE,
     NOTE,
     OBSERVER,
-    PRESENT,
     VALUE,
-    Observation,
+    Nondetect,
     Remark,
 )
 from geoacs.wording import listing
@@ -33,24 +36,27 @@ _GUIDES = (
     *("order", "task", "set", "rank_to_count", "patch", "cut", "corners", "counting"),
     *("x_min", "y_min", "x_max", "y_max"),
     *("fid", "wave", "role", "status", "network", "draws", "psu", "stratum", "turn"),
+    "nondetects",
 )
+_RESULTS = "result(value|measurevalue)?|conc(entration)?|measurement|number|quantity"
 _SHAPEFILE_LETTERS = 10  # of a column's name
 
 
-def find_table(book: Book, survey: Survey) -> Table:
+def find_table(book: Book, survey: Survey, value: str | None = None) -> Table:
     """The table in a file that has units and their counts, or failing that, units alone."""
     fields = list(survey.records.numbers)
-    headings = [*fields, survey.terms.subject] if survey.terms.subject else fields
-    table = book.table([(*way, name) for way in WAYS for name in headings], fields)
+    ways = ways_to_name_a_unit(survey.frame)
+    headings = [*fields, *filter(None, [value, survey.metadata.subject, book.options.split])]
+    table = book.table([(*way, name) for way in ways for name in headings], fields)
     if table is None:
-        table = book.table([("unit_id",)], fields)
+        table = book.table(ways if book.options.sum_rows else [("unit_id",)], fields)
     if table is None:
         raise book.lacking(f"the columns unit_id and {VALUE}")
     return table
 
 
 def read_table(
-    table: Table, survey: Survey, *, needs_counts: bool = True
+    table: Table, survey: Survey, value: str | None = None, *, needs_counts: bool = True
 ) -> tuple[ReturnedFile, list[str | None]]:
     """What a table holds for a survey. A blank gives no observation.
 
@@ -58,6 +64,8 @@ def read_table(
     ----------
     table : Table
     survey : Survey
+    value : str, optional
+        The heading of the counts, if it is not the usual one.
     needs_counts : bool
         If false, a list of units is enough.
 
@@ -67,62 +75,45 @@ def read_table(
     ids : list
         Each row's unit id. None marks a row that is at fault.
     """
-    headings = _headings_of_fields(table, survey)
-    columns = {name: table.column(text) for name, text in headings.items() if table.has(text)}
-    stamp = stamp_of(table, survey)
-    rows = zip(*map(table.cells, columns.values()), strict=True)
-    filled = [not all(map(is_blank, row)) for row in rows]
-    ids = unit_ids(table, survey, filled if needs_counts else None)
-    file = ReturnedFile(table.path.name, stamp, observations_in(table, ids, columns))
+    is_long = bool(table.options.split or table.options.sum_rows)
+    columns = _columns_of_fields(table, survey, value, is_long)
+    file = ReturnedFile(table.path.name, stamp_of(table, survey))
+    needs_unit = np.full(len(table), is_long or not needs_counts)
+    for column in columns.values():
+        needs_unit |= table.texts(column) != ""
+    ids = unit_ids(table, survey, needs_unit)
+    TableValues(table, ids, survey, file).read(columns)
 
-    texts = _text_columns(table, columns.values(), survey.records.texts)
+    read = {*columns.values(), *_headed(table, filter(None, [table.options.split]))}
+    texts = _text_columns(table, read, survey)
     if needs_counts:
         _check_texts(table, texts, file, columns)
     file.remarks = _remarks(table, ids, texts)
     units = survey.frame.units.locate([unit_id or "" for unit_id in ids]).tolist()
     file.units = set(units) - {-1}
-    file.fields = {*columns, *texts.values(), *survey.records.texts}
-    if stamp and table.has("status", "role"):  # the survey's own layer, saved as a table
-        for unit, status in zip(units, table.cells(table.column("status")), strict=True):
-            if unit >= 0 and status == INACCESSIBLE:
-                file.issued[unit, INACCESSIBLE] = 1.0
-    file.faults = faults_in(table)
+    file.fields = {*columns, *file.split_fields, *texts.values(), *survey.records.texts}
+    if file.stamp and table.has("status", "role"):
+        _read_as_the_surveys_layer(table, units, survey, file)
+    file.faults += faults_in(table)
     file.notes = list(table.notes)
     return file, ids
 
 
-def observations_in(
-    table: Table, ids: list[str | None], columns: Mapping[str, int]
-) -> list[Observation]:
-    """The numbers of each field, from its column. An id of None marks a row that is at fault."""
-    numbers = {}
-    for name, column in columns.items():
-        read = yes_or_no if name in (INACCESSIBLE, PRESENT) else None
-        numbers[name] = table.numbers(column, read).tolist()
-    observations = []
-    for i, unit_id in enumerate(ids):
-        given = {name: column[i] for name, column in numbers.items() if not math.isnan(column[i])}
-        if unit_id is None or not given:
-            continue
-        if not unit_id.strip():
-            table.fault(i, "the unit's id is missing; fill it in, or delete the row")
-            continue
-        for name, number in given.items():
-            row = table.row_numbers[i]
-            observations.append(Observation(unit_id, name, number, table.where(i), row=row))
-    return observations
+def long_table_values(table: Table) -> int | None:
+    """The column of a long table's counts or results, if it has one of the usual headings."""
+    return next(iter(columns_like(table, f"{AMOUNTS}|{_RESULTS}")), None)
 
 
 def remarks_in(
-    table: Table, ids: list[str | None], read: Collection[str], shown: Collection[str]
+    table: Table, ids: list[str | None], read: Collection[str], survey: Survey
 ) -> list[Remark]:
-    """The words in all columns but those that are `read`. Those `shown` go by our names."""
-    return _remarks(table, ids, _text_columns(table, _headed(table, read), shown))
+    """The words in all columns but those that are `read`."""
+    return _remarks(table, ids, _text_columns(table, _headed(table, read), survey))
 
 
 def faults_in(table: Table) -> list[Fault]:
     """All that was found wrong in a table's rows so far."""
-    return [Fault(f"row {row}: {text}", row) for row, text in table._faults]
+    return [Fault(f"row {row}: {text}", row) for row, text in table.problems]
 
 
 def words_in(cell: Cell) -> str:
@@ -132,31 +123,55 @@ def words_in(cell: Cell) -> str:
     return "" if text_of(cell) == "NA" else unguarded(text_of(cell))
 
 
-def _headings_of_fields(table: Table, survey: Survey) -> dict[str, str]:
-    """The heading to look for, for each of the survey's fields."""
+def _columns_of_fields(
+    table: Table, survey: Survey, value: str | None, is_long: bool
+) -> dict[str, int]:
+    """The column of each of the survey's fields that the table has."""
     fields = survey.records.numbers
-    headings = {}
+    columns = {}
     for name in fields:
         short = name[:_SHAPEFILE_LETTERS]
-        headings[name] = name if table.has(name) or short in fields else short
-    subject = survey.terms.subject
-    if subject and subject not in fields and not table.has(VALUE):
-        headings[VALUE] = subject
-    return headings
+        column = table.find(name if table.has(name) or short in fields else short)
+        if column is not None:
+            columns[name] = column
+    subject = survey.metadata.subject
+    if value:
+        columns[VALUE] = table.column(value)
+    elif VALUE not in columns and subject and subject not in fields and table.has(subject):
+        columns[VALUE] = table.column(subject)
+    elif VALUE not in columns and is_long:
+        column = long_table_values(table)
+        if column is not None and column not in columns.values():
+            columns[VALUE] = column
+    return columns
 
 
-def _headed(table: Table, names: Collection[str]) -> set[int]:
+def _read_as_the_surveys_layer(
+    table: Table, units: list[int], survey: Survey, file: ReturnedFile
+) -> None:
+    """The layer ``units``, saved as a table, shows its marks, and its non-detects as limits."""
+    for unit, status in zip(units, table.texts(table.column("status")), strict=True):
+        if unit >= 0 and status == INACCESSIBLE:
+            file.issued[unit, INACCESSIBLE] = 1.0
+    observed = survey.frame.units.locate([each.unit_id for each in file.observations]).tolist()
+    for i, (unit, observation) in enumerate(zip(observed, file.observations, strict=True)):
+        held = survey.records.get(unit, observation.field)
+        if isinstance(held, Nondetect) and held.limit == observation.number:
+            file.observations[i] = observation._replace(number=held)
+
+
+def _headed(table: Table, names: Iterable[str]) -> set[int]:
     return {i for name in names for i in headers.matching(table.headings, name, table.names)}
 
 
-def _text_columns(table: Table, read: Collection[int], shown: Collection[str]) -> dict[int, str]:
+def _text_columns(table: Table, read: Collection[int], survey: Survey) -> dict[int, str]:
     """The columns that hold the crew's words, each with the name to keep it under."""
-    guides = _headed(table, _PLACES)
+    guides = _headed(table, [*_PLACES, *frame_fields(survey.frame, survey.records)])
     if _headed(table, ["order", "task", "role"]):
         guides |= _headed(table, _GUIDES)
     if not table.headings[0] and all(map(is_number, table.cells(0))):
         guides.add(0)  # the row numbers of R or pandas
-    our_names = {i: name for name in shown for i in _headed(table, [name])}
+    our_names = {i: name for name in survey.records.texts for i in _headed(table, [name])}
     columns = {}
     for i, heading in enumerate(table.headings):
         if i not in read and i not in guides and any(map(words_in, table.cells(i))):
@@ -192,19 +207,21 @@ def _check_texts(
         unheaded = any(name == NOTE or not table.headings[i] for i, name in numeric.items())
         astray = no_counts and unheaded
     else:
-        astray = no_counts or file.stamp is not None
+        is_read = file.split_fields or table.options.sum_rows
+        astray = not is_read and (no_counts or file.stamp is not None)
     if numeric and astray and not table.faults:
         raise InputError(
             f"{table.path} has no counts under {VALUE}, but has numbers under "
             f"{listing(map(repr, numeric.values()))}. If those are the counts, head that column "
             f"{VALUE}."
         )
-    if not columns and not texts:
+    has_numbers = bool(columns or file.observations)
+    if not has_numbers and not texts:
         raise InputError(
             f"{table.path} needs the columns unit_id and {VALUE}. It has: "
             f"{listing(filter(None, table.headings), 15)}. Rename the columns, or add them."
         )
-    if not columns:
+    if not has_numbers:
         table.notes.append(f"{table.path} has no column {VALUE}, so only its words were kept.")
     unused = [name for name in numeric.values() if name != NOTE]
     if unused:

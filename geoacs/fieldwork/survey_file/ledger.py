@@ -7,6 +7,7 @@ import json
 import math
 import sqlite3
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from geoacs.errors import InputError
@@ -14,11 +15,13 @@ from geoacs.files import geopackage
 from geoacs.files.geopackage import quoted
 from geoacs.frames import Frame
 from geoacs.survey import Survey
-from geoacs.survey.records import CellKey, Correction, FileVersion, Records, now
+from geoacs.survey.records import CellKey, Correction, FileVersion, Nondetect, Records, now
 
 TABLE = "geoacs_ledger"
 VERSIONS = "geoacs_returns"
-_QUEUED = "wave"  # no variable can have this name
+# No variable can have these names.
+_QUEUED = "wave"
+_BELOW = "<"  # before a variable's name, it marks a non-detect
 _LOG_COLUMNS = ("unit_id", "field", "old", "new", "time", "source")
 _REMARK_COLUMNS = ("unit_id", "field", "text", "source")
 _VERSION_COLUMNS = ("handout", "path", "source", "modified", "parent", "cells")
@@ -71,11 +74,14 @@ def read_ledger(db: sqlite3.Connection, planned: Survey) -> Records:
     else:
         rows = select(db, TABLE, ["unit_id", "field", "number", "source"])
     for unit, name, number, source in _by_unit(frame, rows):
-        is_known = unit >= 0 and (name == _QUEUED or name in records.numbers)
+        variable = str(name).removeprefix(_BELOW)
+        is_known = unit >= 0 and (name == _QUEUED or variable in records.numbers)
         if not (is_known and isinstance(number, float) and math.isfinite(number)):
             raise _changed(TABLE)
         if name == _QUEUED:
             records.queued[unit] = min(abs(int(number)), frame.size)
+        elif name != variable:
+            records.nondetects.setdefault(variable, set()).add(unit)
         else:
             records.numbers[name][unit] = number
             records.sources[unit, name] = source
@@ -113,7 +119,7 @@ def write_ledger(db: sqlite3.Connection, frame: Frame, before: Records, after: R
     versions = []
     for version in after.versions[len(before.versions) :]:
         cells = [[unit, name, cell] for (unit, name), cell in version.cells.items()]
-        row = version._asdict() | {"cells": json.dumps(cells)}
+        row = version._asdict() | {"cells": json.dumps(cells, default=asdict)}
         versions.append([row[name] for name in _VERSION_COLUMNS])
     insert(db, VERSIONS, _VERSION_COLUMNS, versions)
 
@@ -122,7 +128,8 @@ def _read_versions(db: sqlite3.Connection) -> list[FileVersion]:
     versions: list[FileVersion] = []
     for handout, path, source, modified, parent, text in select(db, VERSIONS, _VERSION_COLUMNS):
         try:
-            cells = {(int(unit), str(name)): cell for unit, name, cell in json.loads(text)}
+            listed = json.loads(text, object_hook=lambda fields: Nondetect(**fields))
+            cells = {(int(unit), str(name)): cell for unit, name, cell in listed}
             version = FileVersion(handout, str(path), source, float(modified), parent, cells)
         except (TypeError, ValueError):
             raise _changed(VERSIONS) from None
@@ -152,4 +159,6 @@ def _numbers_by_cell(records: Records) -> dict[CellKey, float]:
     cells: dict[CellKey, float] = {(unit, _QUEUED): wave for unit, wave in records.queued.items()}
     for name, column in records.numbers.items():
         cells |= {(unit, name): number for unit, number in column.items()}
+    for name, units in records.nondetects.items():
+        cells |= {(unit, _BELOW + name): 1.0 for unit in sorted(units)}
     return cells

@@ -1,4 +1,4 @@
-"""The part of a survey file that counts do not change: frame, design, seed, draw and terms.
+"""The part of a survey file that counts do not change: frame, design, seed, draw and metadata.
 
 It is JSON and plain arrays, under a checksum. Nothing in it is ever executed.
 """
@@ -16,20 +16,16 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 import shapely
-from pyproj import CRS
-from scipy import sparse
 
 from geoacs import options
 from geoacs._arrays import Array
 from geoacs._version import __version__
 from geoacs.errors import InputError
 from geoacs.files import geopackage
-from geoacs.frames import Cells, Features, Frame, Units, Zones
-from geoacs.frames.cells import Mask
-from geoacs.frames.neighbourhood import link_matrix
+from geoacs.frames.storage import frame_from_arrays, frame_to_arrays
 from geoacs.initial import Draw
 from geoacs.survey import Records, Survey
-from geoacs.survey.terms import Terms
+from geoacs.survey.metadata import SurveyMetadata
 
 FORMAT = 3
 TABLE = "geoacs_plan"
@@ -37,35 +33,26 @@ TABLE = "geoacs_plan"
 
 def write_plan(db: sqlite3.Connection, survey: Survey) -> None:
     """Store the frame, design, draw and metadata, in place of any that the file has."""
-    frame = survey.frame
     draw = survey.draw
     records = survey.records
-    about = {
+    about, arrays = frame_to_arrays(survey.frame)
+    about |= {
         "identity": survey.identity,
         "design": options.describe(survey.design),
         "seed": survey.seed,
-        "terms": asdict(survey.terms),
+        "terms": asdict(survey.metadata),
         "supplied": survey.supplied,
         "simulated": survey.population is not None,
         "presence_checks": survey.presence_checks,
         "variables": records.variables,
+        "split_names": records.split_names,
         "allow_negative": records.allow_negative,
-        "crs": frame.crs.to_wkt() if frame.crs else None,
-        "neighbours": frame.neighbours,
-        "boundary": frame.boundary,
-        "notes": frame.notes,
         "written_by": __version__,
     }
-    arrays = {
-        "slots": draw.slots,
-        "sets": draw.sets,
-        "reserve": draw.reserve,
-        "order": draw.order,
-        **_arrays(frame),
-    }
+    drawn = {"slots": draw.slots, "sets": draw.sets, "reserve": draw.reserve, "order": draw.order}
+    stored: dict[str, Any] = {name: array for name, array in drawn.items() if array is not None}
     packed = io.BytesIO()
-    kept: dict[str, Any] = {k: _storable(v) for k, v in arrays.items() if v is not None}
-    np.savez_compressed(packed, **kept)
+    np.savez_compressed(packed, **(stored | arrays))
     text = json.dumps(about)
     data = packed.getvalue()
     columns = "format INTEGER, about TEXT, arrays BLOB, checksum TEXT, srs_id INTEGER"
@@ -92,7 +79,7 @@ def read_plan(db: sqlite3.Connection) -> Survey:
         if version not in range(1, FORMAT + 1) or checksum != _checksum(text, data):
             raise ValueError("its checksum does not match")
         with np.load(io.BytesIO(data)) as packed:
-            return _survey(json.loads(text), {name: _loaded(packed[name]) for name in packed})
+            return _survey(json.loads(text), dict(packed))
     except _DAMAGE as error:
         raise InputError(
             f"its table {TABLE} was changed or damaged ({error}). Restore that table, or the file, "
@@ -100,15 +87,16 @@ def read_plan(db: sqlite3.Connection) -> Survey:
         ) from error
 
 
-def read_terms(db: sqlite3.Connection) -> Terms:
+def read_metadata(db: sqlite3.Connection) -> SurveyMetadata:
     """The metadata of a file whose plan is known to be sound."""
     (text,) = db.execute("SELECT about FROM geoacs_plan").fetchone()
-    return _terms(json.loads(text))
+    return _metadata(json.loads(text))
 
 
-def _terms(about: Mapping[str, Any]) -> Terms:
-    terms: Terms = _from_json(Terms, about.get("terms", {}))  # format 1 has none
-    return terms
+def _metadata(about: Mapping[str, Any]) -> SurveyMetadata:
+    stored = about.get("terms", {})  # format 1 has none
+    metadata: SurveyMetadata = _from_json(SurveyMetadata, stored)
+    return metadata
 
 
 def _from_json(kind: Any, value: Any) -> Any:
@@ -141,84 +129,25 @@ _DAMAGE = (
 
 
 def _survey(about: Mapping[str, Any], arrays: Mapping[str, Array]) -> Survey:
-    units = _units(arrays, CRS(about["crs"]) if about["crs"] else None)
-    frame = Frame(
-        units,
-        about["neighbours"],
-        link_matrix(arrays["links"][0], arrays["links"][1], units.size)
-        if "links" in arrays
-        else None,
-        _zones(arrays, "psu", units.size),
-        _zones(arrays, "stratum", units.size),
-        about["boundary"],
-        arrays.get("aux"),
-        shapely.from_wkb(arrays["study_area"].tobytes()) if "study_area" in arrays else None,
-        tuple(about["notes"]),
-    )
+    frame = frame_from_arrays(about, arrays)
     design = options.build_design(options.parse(about["design"]))
     design.check(frame)
-    survey = Survey(
+    records = Records(
+        tuple(about["variables"]),
+        bool(about["allow_negative"]),
+        split_names=tuple(about.get("split_names", ())),
+    )
+    return Survey(
         frame,
         design,
         options.parse({"seed": about["seed"]})["seed"],
         Draw(arrays["slots"], arrays.get("sets"), arrays["reserve"], arrays.get("order")),
-        Records(tuple(about["variables"]), bool(about["allow_negative"])),
+        records,
         presence_checks=bool(about["presence_checks"]),
         supplied=bool(about["supplied"]),
-        terms=_terms(about),
+        metadata=_metadata(about),
+        identity=about["identity"],
     )
-    survey.identity = about["identity"]
-    return survey
-
-
-def _arrays(frame: Frame) -> dict[str, Array | None]:
-    units, arrays = frame.units, dict[str, Array | None](aux=frame.aux)
-    if isinstance(units, Cells):
-        arrays |= {"shape": np.array(units.shape), "transform": np.array(units.transform, float)}
-        arrays["mask"] = units.mask.words if units.mask else None
-    else:
-        shapes = [wkb or b"" for wkb in shapely.to_wkb(units.shapes)]
-        arrays |= {"ids": units.labels, "wkb": np.frombuffer(b"".join(shapes), np.uint8)}
-        arrays["wkb_ends"] = np.cumsum([len(wkb) for wkb in shapes])
-    if isinstance(units, Features) or frame.links is not None:
-        # Stored, so that no later change in geometry code can alter a survey's graph.
-        links = sparse.triu(frame.open_neighbourhood.matrix(), format="coo")
-        arrays["links"] = np.array([links.row, links.col])
-    for name, zones in frame.zonings.items():
-        arrays |= {f"{name}_starts": zones.starts, f"{name}_codes": zones.codes}
-        arrays |= {
-            f"{name}_labels": zones.labels,
-            f"{name}_block": np.array(zones.block or (), int),
-        }
-    if frame.study_area is not None:
-        arrays["study_area"] = np.frombuffer(frame.study_area.wkb, np.uint8)
-    return arrays
-
-
-def _units(arrays: Mapping[str, Array], crs: CRS | None) -> Units:
-    if "shape" in arrays:
-        mask = Mask(arrays["mask"]) if "mask" in arrays else None
-        return Cells(
-            tuple(arrays["shape"].tolist()), tuple(arrays["transform"].tolist()), crs, mask
-        )
-    data, ends = arrays["wkb"].tobytes(), arrays["wkb_ends"].tolist()
-    shapes = [data[start:end] or None for start, end in zip([0, *ends], ends, strict=False)]
-    return Features(arrays["ids"], shapely.from_wkb(np.array(shapes, object)), crs)
-
-
-def _zones(arrays: Mapping[str, Array], name: str, size: int) -> Zones | None:
-    if f"{name}_starts" not in arrays:
-        return None
-    starts, codes, labels = (arrays[f"{name}_{part}"] for part in ("starts", "codes", "labels"))
-    return Zones(starts, codes, labels, size, tuple(arrays[f"{name}_block"].tolist()) or None)
-
-
-def _storable(array: Array) -> Array:
-    return array.astype(str) if array.dtype == object else array
-
-
-def _loaded(array: Array) -> Array:
-    return array.astype(object) if array.dtype.kind == "U" else array
 
 
 def _checksum(text: str, data: bytes) -> str:

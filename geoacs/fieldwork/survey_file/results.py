@@ -12,13 +12,14 @@ import pandas as pd
 import shapely
 
 from geoacs.errors import InputError
-from geoacs.estimators.intervals import Interval
 from geoacs.fieldwork.survey_file import ledger, plan
 from geoacs.fieldwork.survey_file.edits import restore_crs
 from geoacs.fieldwork.survey_file.views import plain_rows
 from geoacs.files import geopackage
+from geoacs.intervals import Interval
 from geoacs.survey import Survey
 from geoacs.survey.answer import stored_notes
+from geoacs.survey.estimates import estimate
 from geoacs.survey.records import VALUE
 
 ESTIMATES = {
@@ -100,7 +101,7 @@ def refresh(path: Path, survey: Survey, given: list[StoredEstimates]) -> None:
     with _optional(path), geopackage.transaction(path, write=True) as db:
         # Another program may have changed the survey meanwhile.
         same_numbers = ledger.read_ledger(db, survey).numbers == survey.records.numbers
-        if same_numbers and plan.read_terms(db) == survey.terms:
+        if same_numbers and plan.read_metadata(db) == survey.metadata:
             for estimates in made:
                 write(db, survey, estimates)
 
@@ -115,7 +116,7 @@ def lacking(path: Path, survey: Survey, given: list[StoredEstimates]) -> list[St
         # An InputError is such as a variable with gaps, which `estimate` names.
         with _optional(path), suppress(InputError):
             if name not in had:
-                made.append(StoredEstimates(name, survey.estimate(variable=name), Interval()))
+                made.append(StoredEstimates(name, estimate(survey, variable=name), Interval()))
     return made
 
 

@@ -16,6 +16,7 @@ from geoacs.files.geopackage import quoted
 from geoacs.files.output import StrPath, as_path, check_output
 from geoacs.files.styles import survey_styles
 from geoacs.survey import Records, Survey
+from geoacs.survey.layers import NONDETECTS
 from geoacs.survey.records import Remark
 
 
@@ -117,10 +118,13 @@ def editing(
         survey, stored = _load(db, path, repair)
         if convert is not None:
             survey = convert(survey)
-        terms = survey.terms
+        metadata = survey.metadata
         yield survey
-        replanned = survey.terms != terms or survey.records.variables != stored.variables
-        outdated = replanned or survey.records.numbers != stored.numbers
+        records = survey.records
+        replanned = survey.metadata != metadata or records.variables != stored.variables
+        replanned |= records.split_names != stored.split_names
+        outdated = replanned or records.numbers != stored.numbers
+        outdated |= records.nondetects != stored.nondetects
         with located(path):
             if replanned:
                 plan.write_plan(db, survey)
@@ -203,8 +207,8 @@ def _identity_of(path: Path) -> str | None:
 def _update_own_file(survey: Survey, path: Path) -> None:
     """The survey's own file may hold layers, columns and counts that were added since."""
     with editing(path) as current:
-        earlier = current.terms.extensions
-        if survey.terms.extensions[: len(earlier)] != earlier:
+        earlier = current.metadata.extensions
+        if survey.metadata.extensions[: len(earlier)] != earlier:
             raise InputError(
                 f"{path} was extended since this Survey was read. Use geoacs.edit_survey to "
                 "change the file, or write to a new one."
@@ -212,7 +216,7 @@ def _update_own_file(survey: Survey, path: Path) -> None:
         records = _combined(path, current.records, survey.records)
         current.design = survey.design
         current.draw = survey.draw
-        current.terms = survey.terms
+        current.metadata = survey.metadata
         current.crew_notes = survey.crew_notes
         current.keep(records)
 
@@ -222,17 +226,18 @@ def _combined(path: Path, in_file: Records, in_memory: Records) -> Records:
     corrected = {(each.unit, each.field, each.old) for each in in_memory.log}
     merged = in_file.with_variables(in_memory.variables)
     merged.queued |= in_memory.queued
+    merged.split_names = tuple(dict.fromkeys([*in_file.split_names, *in_memory.split_names]))
     for name, column in merged.numbers.items():
         new_column = in_memory.numbers.get(name, {})
         for unit in sorted(column.keys() | new_column.keys()):
             old = column.get(unit)
-            new = new_column.get(unit)
-            if old not in (None, new) and (unit, name, old) not in corrected:
+            if old not in (None, new_column.get(unit)) and (unit, name, old) not in corrected:
                 raise InputError(
                     f"{path} has results that this Survey has not seen, and they would be lost. "
                     "Use geoacs.edit_survey to change the file, or write to a new one."
                 )
-            merged.put(unit, name, new, in_memory.sources.get((unit, name)) or "Survey.to_file")
+            source = in_memory.sources.get((unit, name)) or "Survey.to_file"
+            merged.put(unit, name, in_memory.get(unit, name), source)
     for (unit, name, text), source in in_memory.remarks.items():
         merged.remark(unit, name, text, source)
     if in_memory.versions[: len(in_file.versions)] == in_file.versions:
@@ -250,12 +255,16 @@ def _upgrade(db: sqlite3.Connection, survey: Survey) -> None:
         geopackage.add_table(db, "estimates", _declared(results.ESTIMATES))
     columns = dict.fromkeys(survey.records.variables, "REAL")
     columns |= dict.fromkeys(survey.records.texts, "TEXT")
+    if survey.records.nondetects:
+        columns.setdefault(NONDETECTS, "TEXT")
     for name in geopackage.missing_columns(db, "units", columns):
         db.execute(f"ALTER TABLE units ADD COLUMN {quoted(name)} {columns[name]}")
     geopackage.require_columns(db, "networks", ["network"])
     if geopackage.missing_columns(db, "networks", ["state"]):
         db.execute("ALTER TABLE networks ADD COLUMN state TEXT")
         _restyle(db, "networks")
+    if geopackage.missing_columns(db, "networks", ["area"]):
+        db.execute("ALTER TABLE networks ADD COLUMN area REAL")
     if not geopackage.has_table(db, "parts"):
         _add_parts(db)
         _restyle(db, "parts")

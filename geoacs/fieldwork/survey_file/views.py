@@ -122,6 +122,8 @@ def _geometry_types(frame: Frame) -> tuple[str, str]:
     """The geometry type of a unit, and that of a group of units."""
     if isinstance(frame.units, Cells):
         return "Polygon", "MultiPolygon"
+    if frame.grid is not None:  # cells along a line, which may be clipped into pieces
+        return "MultiPolygon", "MultiPolygon"
     kinds = set(gpd.GeoSeries(frame.units.shapes).geom_type)
     if kinds == {"Polygon"}:
         return "Polygon", "MultiPolygon"
