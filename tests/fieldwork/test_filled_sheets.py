@@ -204,8 +204,9 @@ def test_an_unquoted_comma_never_slips_into_the_next_column(text, plan, save):
 def test_every_bad_row_is_listed_and_nothing_is_recorded(cli, plan, save):
     plan().to_file("s.gpkg")
     path = save("Day 1\nunit_id,value\n2,1\n12,<0.5\n99,3\n\n,4\n2,5\n5,1\n27-Aug,2\n20,0\n")
-    lines = cli.refusal("record", "s.gpkg", path).splitlines()[1:]
-    assert sorted(int(line.split()[1].rstrip(":")) for line in lines) == [4, 5, 7, 8, 10]
+    _, nondetect, twice, *lines = cli.refusal("record", "s.gpkg", path).splitlines()
+    assert "--measure" in nondetect and "row 3, 8" in twice
+    assert [int(line.split()[1].rstrip(":")) for line in lines] == [4, 5, 7, 10]
     assert cli.json("status", "s.gpkg")["done"] == 0
 
 

@@ -110,3 +110,30 @@ def test_what_would_give_false_zeros_is_refused(cli, survey):
     }.items():
         assert cause in cli.refusal("record", survey, *arguments)
     assert column(survey, "value") == {}
+
+
+def test_a_gps_that_is_downloaded_each_evening_counts_each_find_once(cli, survey):
+    named = points(NESTS, name=["001", "002", "003", "004"]).to_crs(4326)
+    named[:2].to_file("monday.gpx"), named.to_file("tuesday.gpx")
+    finds = ["--finds", "monday.gpx", "--finds", "tuesday.gpx", "--finds", "./monday.gpx"]
+    assert "counted once" in cli("record", survey, *finds, "--searched", "all").err
+    assert column(survey, "value") == {2: 2, 16: 0, 20: 0}
+
+
+def test_a_table_of_finds_with_only_a_header_is_a_day_with_none(cli, survey, save):
+    assert cli.json("record", survey, "--finds", save("x,y\n"), "--searched", "all")["complete"]
+
+
+def test_finds_in_another_datum_and_vague_ones(cli, survey):
+    old = points([(110, 310)]).to_crs(4230).geometry  # in WGS 84 these degrees are another cell's
+    table = {"longitude": old.x, "latitude": old.y, "coordinateUncertaintyInMeters": 5000}
+    pd.DataFrame(table).to_csv("old.csv", index=False)
+    done = cli("record", survey, "--finds", "old.csv", "--searched", "all", "--crs", "EPSG:4230")
+    assert column(survey, "value")[2] == 1 and "more than a cell's width" in done.err
+
+
+def test_a_phones_own_fix_beside_the_right_ids(cli, survey):
+    fix = points([(155, 345)]).to_crs(4326).geometry[0]
+    sheet = write_sheet("phone.csv", {2: (fix.x, fix.y, 3), 16: (0, 0, 0)}, "unit_id,x,y,value")
+    said = cli("record", survey, sheet).err
+    assert column(survey, "value") == {2: 3, 16: 0} and "degrees" in said and "no fix" in said

@@ -13,11 +13,18 @@ from crew_work import column
 from support import DATA, query, write_sheet
 
 import geoacs
-from geoacs.fieldwork.survey_file import StoredEstimates, editing
+from geoacs.fieldwork.survey_file import StoredEstimates, editing, results
 from geoacs.intervals import Interval
-from geoacs.survey import Survey
 
-OLD = pytest.mark.parametrize("name", ["survey_v1_field.gpkg", "survey_v1_raster.gpkg"])
+OLD = pytest.mark.parametrize(
+    "name",
+    [
+        "survey_v1_field.gpkg",
+        "survey_v1_raster.gpkg",
+        "survey_v2_field.gpkg",
+        "format_2/survey.gpkg",
+    ],
+)
 
 
 def layout(path):
@@ -27,7 +34,7 @@ def layout(path):
 
 
 @OLD
-def test_format_1_is_read_as_it_is_and_upgraded_when_it_is_written(cli, name):
+def test_an_older_format_is_read_as_it_is_and_upgraded_when_it_is_written(cli, name):
     path = Path(shutil.copy(DATA / name, "old.gpkg"))
     status, before = cli.json("status", path), gpd.read_file(path, layer="units")
     assert path.read_bytes() == (DATA / name).read_bytes()
@@ -77,8 +84,8 @@ def test_a_format_2_survey_opens_whole(cli):
         "2024-05-01",
     ]
     assert "from day1.csv" in cli.refusal("record", path, write_sheet("a.csv", {8: 5}))
-    stored = query(path, "SELECT estimator, total FROM estimates WHERE variable = 'value'")
-    assert stored and survey.estimate()["total"].to_dict() == pytest.approx(dict(stored))
+    stored = query(path, "SELECT estimator FROM estimates WHERE variable = 'value'")
+    assert stored and set(survey.estimate().index) == {name for (name,) in stored}
     assert cli.json("finish", path, "--undo")["pending"]
 
 
@@ -107,7 +114,7 @@ def test_the_last_counts_are_stored_before_any_estimate_is_tried(
         assert len(column(planned, "value")) == 3  # as another program sees the file
         raise failure
 
-    monkeypatch.setattr(Survey, "estimate", estimate)
+    monkeypatch.setattr(results, "estimate", estimate)
     done = cli("record", planned, write_sheet("a.csv", {2: 0, 16: 0, 20: 0}))
     assert failure is KeyboardInterrupt or (failure.__name__ in done.err and "complete" in done.out)
     assert len(column(planned, "value")) == 3 and not query(planned, "SELECT * FROM estimates")

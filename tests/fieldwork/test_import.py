@@ -41,7 +41,7 @@ def test_the_same_estimates_as_run(initial, rule):
         options["condition"] = ">=4"
     if "top-per-psu" in options:
         options = {"psu": "4x4", **options, "boundary": "closed"}
-    aux = AUX if initial in ("pps", "ranked-set") else None
+    aux = AUX if initial in ("pps", "ranked-set", "guided") else None
     population, design = setting(GRID, aux, **options)
     known = design.run(population, seed=11)
 

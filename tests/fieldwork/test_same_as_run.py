@@ -50,7 +50,7 @@ def test_shuffled_partial_batches(initial, rule, tmp_path):
         flags["condition"] = ">=4"
     if "top-per-psu" in flags:
         flags = {"psu": "4x4", **flags, "boundary": "closed"}
-    aux = AUX if initial in ("pps", "ranked-set", "srs") else None
+    aux = AUX if initial in ("pps", "ranked-set", "srs", "guided") else None
     feed_and_compare(*setting(GRID, aux, **flags), tmp_path / "s.gpkg")
 
 

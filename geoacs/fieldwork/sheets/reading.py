@@ -86,7 +86,7 @@ def read_table(
 
     read = {*columns.values(), *_headed(table, filter(None, [table.options.split]))}
     texts = _text_columns(table, read, survey)
-    if needs_counts:
+    if needs_counts and not file.faults:
         _check_texts(table, texts, file, columns)
     file.remarks = _remarks(table, ids, texts)
     units = survey.frame.units.locate([unit_id or "" for unit_id in ids]).tolist()

@@ -145,13 +145,17 @@ class TableValues:
             if column is None or self.table.options.measured:
                 raise
             self.file.faults.append(Fault(str(error)))
-            return RowValues.of(self.table.subset(range(len(self.table))).numbers(column))
+            return RowValues.of(self.table.numbers(column))
 
     def _add_combined(self, name: str, values: RowValues) -> None:
         self._add_strays(name, values)
         repeats = self.repeats_allowed
-        combined = combine_rows(self.table, self.units, values, repeats_allowed=repeats)
-        self._add(name, combined.main, combined.first_rows)
+        try:
+            combined = combine_rows(self.table, self.units, values, repeats_allowed=repeats)
+        except InputError as question:
+            self.file.faults.append(Fault(str(question)))
+        else:
+            self._add(name, combined.main, combined.first_rows)
 
     def _add_split(self, values: RowValues, known: list[str]) -> None:
         table = self.table

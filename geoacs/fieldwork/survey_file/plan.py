@@ -51,8 +51,9 @@ def write_plan(db: sqlite3.Connection, survey: Survey) -> None:
     }
     drawn = {"slots": draw.slots, "sets": draw.sets, "reserve": draw.reserve, "order": draw.order}
     stored: dict[str, Any] = {name: array for name, array in drawn.items() if array is not None}
+    stored |= arrays
     packed = io.BytesIO()
-    np.savez_compressed(packed, **(stored | arrays))
+    np.savez_compressed(packed, **stored)
     text = json.dumps(about)
     data = packed.getvalue()
     columns = "format INTEGER, about TEXT, arrays BLOB, checksum TEXT, srs_id INTEGER"

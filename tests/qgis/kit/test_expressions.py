@@ -174,6 +174,17 @@ def test_further_variables_that_trigger_the_search_light_cells_too(crew, take, l
     assert crew.due() == [2, 11]
 
 
+def test_each_trigger_has_its_own_threshold_and_a_nondetect_is_half_its_limit(crew, take):
+    plan = {"initial_units": [1, 100], "measure": "mg/kg"}
+    take(planned(n=2, condition=">=400", trigger="arsenic>=20", plan=plan))
+    crew.fill(1, value=30, arsenic=19)
+    crew.fill(100, value=600, nd_value=True, arsenic=30, nd_arsenic=True)
+    assert not crew.due()
+    crew.fill(1, arsenic=20)
+    crew.fill(100, nd_value=False)
+    assert crew.due() == [2, 11, 90, 99]
+
+
 @pytest.mark.parametrize("name", ["end", "IN", "null", "True", "Forêt", "湿地", "oid", "select"])
 def test_a_trigger_may_have_any_name(crew, take, name):
     take(planned(n=1, trigger=name, plan={"initial_units": [1]}, **{"max-patch": 9}))
