@@ -3,21 +3,23 @@
 import doctest
 import importlib
 import inspect
-import itertools
 import pkgutil
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import nbclient
+import nbformat
 import pytest
 
 import geoacs
-from geoacs.cli import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GENERATE = runpy.run_path(str(ROOT / "docs" / "generate.py"))
 BLOCK = re.compile(r"(?:^<!-- (\S+) -->\n+)?^```(\w*)\n(.*?)^```", re.M | re.S)
 
 
@@ -49,7 +51,7 @@ def test_examples_run_in_order(page, cli):
 
 def test_the_readme_shows_what_is_printed(cli):
     (shown,) = [code for _, kind, code in BLOCK.findall(text_of(PAGES[0])) if kind == "text"]
-    assert shown in cli("run", geoacs.sample_path("reserve.tif"), "--n", 40, "--seed", 1).out
+    assert shown in cli("run", geoacs.sample_path("reserve.tif"), "--max-units", 200, "--seed", 1).out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -62,46 +64,38 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_the_reference_has_every_flag(command, cli):
-    reference = text_of(ROOT / "docs" / "reference.md")
-    assert f"geoacs {command}" in reference
-    flags = set(re.findall(r"^  (--[a-z-]+)", cli(command, "--help").out, re.M))
-    assert flags - set(re.findall(r"--[a-z-]+", reference)) == set()
+@pytest.mark.parametrize("page", GENERATE["PAGES"])
+def test_the_reference_is_current(page):
+    written = GENERATE["PAGES"][page]()
+    assert text_of(ROOT / "docs" / page) == written, "Run: python docs/generate.py"
 
 
 def test_the_reference_has_every_public_name():
-    named = set(re.findall(r"\w+", text_of(ROOT / "docs" / "python.md")))
-    assert set(geoacs.__all__) - named == set()
+    listed = " ".join(GENERATE["API_SECTIONS"].values()).split()
+    assert {*listed, "__version__"} == set(geoacs.__all__)
 
 
-def reference_rows():
-    tables = text_of(ROOT / "docs" / "python.md").partition("## Reference")[2]
-    return [line.split("|")[1:-1] for line in tables.splitlines() if line.startswith("| `")]
+@pytest.mark.parametrize("name", GENERATE["METHODS"])
+def test_every_public_method_describes_its_parameters(name):
+    for member in GENERATE["METHODS"][name].split():
+        method = getattr(getattr(geoacs, name), member)
+        for parameter in list(inspect.signature(method).parameters.values())[1:]:
+            if parameter.kind is not parameter.VAR_KEYWORD and parameter.name[0] != "_":
+                assert re.search(rf"^[\w, ]*\b{parameter.name}\b", inspect.getdoc(method), re.M), member
 
 
-def check_signature(owner, name, arguments):
-    promised = [word for word in arguments.split(", ") if word not in ("", "...")]
-    real = inspect.signature(getattr(owner, name)).parameters
-    ordered = [key for key, p in real.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
-    ordered = ordered[owner is not geoacs :]
-    assert list(itertools.takewhile("*".__ne__, promised)) == ordered, name
-    keywords = {key for key, p in real.items() if p.kind is p.KEYWORD_ONLY and key[0] != "_"}
-    if name in ("plot", "to_map", "to_report"):  # the page on maps has the rest
-        keywords &= set(promised)
-    assert keywords == set(promised) - {"*", *ordered}, name
+def test_the_guide_takes_under_twenty_minutes():
+    pages = ["index.md", "first-survey.md", "guide.md", "glossary.md"]
+    words = sum(len(re.findall(r"\w+", text_of(ROOT / "docs" / page))) for page in pages)
+    assert words < 20 * 200
 
 
-@pytest.mark.parametrize("row", reference_rows(), ids=lambda row: re.search(r"\w+", row[0])[0])
-def test_the_reference_is_the_api(row):
-    """The promise to programs: a change here may add to a row, and never takes from it."""
-    first = getattr(geoacs, re.search(r"\w+", row[0])[0])
-    for place, cell in enumerate(row):
-        for name, arguments in re.findall(r"`(\w+)\((.*?)\)`", cell):
-            check_signature(first if place and name.islower() else geoacs, name, arguments)
-    if len(row) == 3:
-        for name in re.findall(r"`(\w+)`", row[1]):
-            assert hasattr(first, name) or name in first.__dataclass_fields__
+def test_the_notebook_runs(tmp_path):
+    notebook = nbformat.read(ROOT / "docs" / "survey.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, kernel_name="python3")
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 2
+    assert any("nests (95% interval" in output.get("text", "") for output in outputs)
 
 
 def test_docstring_examples(cli):
