@@ -3,7 +3,7 @@
     python benchmarks/mishaps.py [FOLDER [SURVEYS]]
 
 FOLDER holds mapped populations as ASCII grids. Without it they are synthetic. The crew and its
-seasons are in tests/crew_mishaps.py. Figures are shares of the true total, pooled over the populations.
+seasons are in tests/crew_mishaps.py. Figures are shares of the true total, over all populations.
 """
 
 import logging
@@ -52,7 +52,7 @@ def main(folder=None, surveys=20):
     whole = table[table["of"] == "whole"]
     by_design = whole.groupby(["season", "design"], sort=False)[table.columns].apply(pooled)
     print(by_design.round(3).to_string(), by_season.round(3).to_string(), sep="\n\n")
-    # Where only some surveys of a season are warned, the rest are a chosen few, and not a fair test.
+    # Where only some surveys of a season are warned, the rest are a chosen few: no fair test.
     silent = by_design[by_design["warned"] < 0.05]
     excess = silent["bias"].abs() - np.maximum(0.05, 2.5 * silent["bias_error"])
     return not verdict(

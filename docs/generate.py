@@ -83,7 +83,9 @@ MADE_BY_FUNCTIONS = {"Frame", "Population", "Survey", "Advice", "Simulation", "S
 
 def table(headings, rows):
     def line(cells):
-        return "| " + " | ".join(" ".join(cell.replace("|", "\\|").split()) for cell in cells) + " |"
+        return (
+            "| " + " | ".join(" ".join(cell.replace("|", "\\|").split()) for cell in cells) + " |"
+        )
 
     return "\n".join([line(headings), "|" + "---|" * len(headings), *map(line, rows)]) + "\n"
 
@@ -146,7 +148,9 @@ def commands_page():
     commands = [command_section(name, summary) for name, summary in cli.COMMANDS.items()]
     groups = [option_section(group, title) for group, title in GROUPS.items()]
     notice = NOTICE.format("options' help")
-    return "\n".join([COMMANDS_INTRODUCTION, notice + "\n", *commands, OPTIONS_INTRODUCTION, *groups])
+    return "\n".join(
+        [COMMANDS_INTRODUCTION, notice + "\n", *commands, OPTIONS_INTRODUCTION, *groups]
+    )
 
 
 def signature(name, function, is_method):
@@ -192,7 +196,11 @@ def api_entry(name):
     parts.append(docstring(thing))
     for member in METHODS.get(name, "").split():
         method = getattr(thing, member)
-        parts += [f"#### {name}.{member}\n", f"`{signature(member, method, True)}`\n", docstring(method)]
+        parts += [
+            f"#### {name}.{member}\n",
+            f"`{signature(member, method, True)}`\n",
+            docstring(method),
+        ]
     return "\n".join(parts)
 
 

@@ -61,7 +61,7 @@ EVERY_NAME = "*"
 
 
 def units_by_name(given: object) -> dict[str, str]:
-    """``mg/kg``, or ``lead=mg/kg,zinc=ppm``, as a unit for each name. A lone unit is `EVERY_NAME`'s."""
+    """``mg/kg``, or ``lead=mg/kg,zinc=ppm``, as a unit by name. A lone unit is `EVERY_NAME`'s."""
     if isinstance(given, Mapping):
         pairs = [(str(name), str(unit)) for name, unit in given.items()]
     else:

@@ -108,7 +108,7 @@ class Field:
             starts[np.argsort(self.places[starts, 0], kind="stable")], season.crews
         )
         time = None if season.time is None else int(season.time * self.usual_effort / season.crews)
-        # Under a cap the kit lights no patch until the initial cells are in, and then one at a time.
+        # Under a cap the kit lights no patch until the initial cells are in, then one at a time.
         on_the_spot = season.on_the_spot and not rule.tags.follows_in_turn
         for crew, share in enumerate(shares):
             visits = []

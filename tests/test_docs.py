@@ -51,7 +51,9 @@ def test_examples_run_in_order(page, cli):
 
 def test_the_readme_shows_what_is_printed(cli):
     (shown,) = [code for _, kind, code in BLOCK.findall(text_of(PAGES[0])) if kind == "text"]
-    assert shown in cli("run", geoacs.sample_path("reserve.tif"), "--max-units", 200, "--seed", 1).out
+    assert (
+        shown in cli("run", geoacs.sample_path("reserve.tif"), "--max-units", 200, "--seed", 1).out
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -81,7 +83,9 @@ def test_every_public_method_describes_its_parameters(name):
         method = getattr(getattr(geoacs, name), member)
         for parameter in list(inspect.signature(method).parameters.values())[1:]:
             if parameter.kind is not parameter.VAR_KEYWORD and parameter.name[0] != "_":
-                assert re.search(rf"^[\w, ]*\b{parameter.name}\b", inspect.getdoc(method), re.M), member
+                assert re.search(rf"^[\w, ]*\b{parameter.name}\b", inspect.getdoc(method), re.M), (
+                    member
+                )
 
 
 def test_the_guide_takes_under_twenty_minutes():

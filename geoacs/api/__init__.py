@@ -23,8 +23,8 @@ from geoacs.initial import (
 from geoacs.readers.read import make_grid
 from geoacs.readers.samples import sample_path
 from geoacs.rules import Cluster, NoGrowth, Rectangular, Sequential
-from geoacs.simulation.figures.summary import Simulation
 from geoacs.simulation.simulate import simulate
+from geoacs.simulation.summary.figures import Simulation
 from geoacs.survey.change import change
 
 __all__ = [

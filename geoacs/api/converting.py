@@ -12,9 +12,10 @@ Plain = TypeVar("Plain")
 Public = TypeVar("Public")
 
 
-def arguments_of(instance: Any) -> dict[str, Any]:
+def arguments_of(instance: Any, **changes: Any) -> dict[str, Any]:
     """The keywords that make a dataclass instance again, or one of a subclass."""
-    return {field.name: getattr(instance, field.name) for field in fields(instance) if field.init}
+    names = [field.name for field in fields(instance) if field.init]
+    return {name: getattr(instance, name) for name in names} | changes
 
 
 def returning(

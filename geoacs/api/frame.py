@@ -81,7 +81,7 @@ def public_frame(frame: frames.Frame) -> Frame:
 
 def public_population(population: frames.Population) -> Population:
     """The same population, as the public class."""
-    return Population(**arguments_of(population) | {"frame": public_frame(population.frame)})
+    return Population(**arguments_of(population, frame=public_frame(population.frame)))
 
 
 read_frame = returning(public_frame, read.read_frame)

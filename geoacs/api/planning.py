@@ -69,7 +69,7 @@ class Study(studies.Study):
 
 def _public_advice(advice: advising.Advice) -> Advice:
     design = Design(advice.design.initial, advice.design.rule)
-    return Advice(**arguments_of(advice) | {"design": design, "frame": public_frame(advice.frame)})
+    return Advice(**arguments_of(advice, design=design, frame=public_frame(advice.frame)))
 
 
 def _public_study(study: studies.Study) -> Study:

@@ -424,7 +424,7 @@ class Survey(survey.Survey):
 def public_survey(plain: survey.Survey) -> Survey:
     """The same survey, as the public class."""
     design = Design(plain.design.initial, plain.design.rule)
-    return Survey(**arguments_of(plain) | {"design": design, "frame": public_frame(plain.frame)})
+    return Survey(**arguments_of(plain, design=design, frame=public_frame(plain.frame)))
 
 
 read_survey = returning(public_survey, survey_file.read_survey)

@@ -97,7 +97,7 @@ def _run(args: argparse.Namespace) -> int:
     data = result.data
     if os.environ.get("GEOACS_PROGRESS") == "1":
         # A program that shows our progress, such as the QGIS plugin, shows our words too.
-        data = data | {"text": words, "printed": result.text}
+        data = {"text": words} | data | {"printed": result.text}
     _print(json.dumps(_for_json(data), allow_nan=False) if args.json else words)
     return 0
 

@@ -5,8 +5,8 @@ import textwrap
 from dataclasses import asdict
 
 from geoacs.cli.common import Result, add_options, given_options
-from geoacs.intervals import Interval
 from geoacs.fieldwork.survey_file import read_survey
+from geoacs.intervals import Interval
 from geoacs.reports.summaries import change_facts
 from geoacs.survey.change import change
 from geoacs.survey.records import VALUE

@@ -3,24 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from geoacs.errors import InputError, suggestion
 from geoacs.estimators.registry import ESTIMATORS, EstimatorName, all_names
 from geoacs.initial import InitialDesign
 from geoacs.rules import Rule
 from geoacs.wording import listing
-
-
-class _Names:  # FORWARD
-    def __getitem__(self, text: str) -> EstimatorName:
-        return EstimatorName.parse(text)
-
-    def __iter__(self) -> Any:
-        return iter(all_names())
-
-
-NAMES = _Names()  # FORWARD
 
 
 @dataclass(frozen=True)
@@ -71,7 +59,7 @@ class Catalogue:
 
     @cached_property
     def recommended(self) -> str:
-        """The one to quote. It is chosen by the design alone: choosing by the data would bias it."""
+        """The one to quote. The design alone decides: choosing by the data would bias it."""
         usable = [name for name in self._offered if name in self.names]
         if self.measurement:
             # The weights of ht do not add up to N, so its error grows with the distance from 0.

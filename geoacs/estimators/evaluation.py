@@ -54,7 +54,7 @@ class Evaluation:
         self._closed_forms: dict[str, ClosedForm] = {}
 
     def with_values(self, y: Floats, x: Floats | None, aux_mean: float) -> "Evaluation":
-        """The same sample with other values. It shares the work done, if that covered their units."""
+        """The same sample with other values. It shares any work done that covered their units."""
         other = replace(self.sample, y=y, x=x)
         if (other.nonzero & ~self.sample.nonzero).any():
             return Evaluation(other, self.catalogue, aux_mean, self._seed)

@@ -236,7 +236,7 @@ class Losses:
         return np.asarray(self._odds * self._share_within(within)[self._stratum])
 
     def _divisor_factor(self) -> Floats:
-        """For each unit, the factor that turns a divisor of n - 1 into that of the units counted."""
+        """For each unit, the factor that turns a divisor of n - 1 into that of units counted."""
         drawn = self._groups_in_stratum(np.ones(len(self._kept), bool))
         left = self._groups_in_stratum(self._kept)
         factor = np.where(left > 1, (drawn - 1) * left / (drawn * (left - 1)).clip(1), 1)

@@ -32,7 +32,7 @@ class Classes(NamedTuple):
 
 
 def murthy(sample: Sample) -> Linear:
-    """In each PSU, the final sample's means of hits and of the rest, weighted as the initial was."""
+    """In each PSU, the final sample's means of hits and of the rest, with the initial weights."""
     formulas = sample.formulas
     slots = sample.draw.slots[None]
     stages = formulas.stages

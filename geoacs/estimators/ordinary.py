@@ -44,7 +44,7 @@ def initial(sample: Sample) -> Linear:
 
 
 def hansen_hurwitz(sample: Sample) -> Linear:
-    """Each initial unit takes its share of its network's total: the mean, as a rule (Thompson 1990).
+    """Each initial unit takes its share of its network's total, usually the mean (Thompson 1990).
 
     Under a stopping rule its network is the part that it reached. In a patch left unfinished by an
     unplanned end, it takes `shared`'s value.

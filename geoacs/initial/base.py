@@ -185,21 +185,6 @@ class InitialDesign(Declared, ABC):
         """Any further sentences that a methods paragraph needs."""
         return []
 
-    def __getattr__(self, name: str) -> Any:  # FORWARD
-        if name in DesignTags.__dataclass_fields__:
-            return getattr(self.tags, name)
-        if name == "takes_a_cap":
-            return self.tags.exchangeable
-        if name in ("zone_word", "sources"):
-            return getattr(self.wording, name.removesuffix("_word"))
-        if name == "simple_stages":
-            return lambda frame: self.formulas(frame).stages
-        if name == "start":
-            return lambda frame, rng: self.draws(frame, rng, 1).one(0)
-        if name in ("weights", "why_no_variance", "conventional", "replication", "estimate", "footprints", "shares"):
-            return lambda frame, *rest: getattr(self.formulas(frame), name)(*rest)
-        raise AttributeError(name)
-
     def psu_word(self, frame: Frame) -> str:
         """What the frame's PSUs are to this design."""
         return "PSU"

@@ -71,7 +71,7 @@ class Guided(Balanced):
         return [
             f"Each unit's share of the sample was in proportion to λ to the power {POWER}, and at "
             f"most 1, where λ is {OWN_WEIGHT} times the map, plus {SMOOTHED_WEIGHT} times the map "
-            f"smoothed by a Gaussian kernel with a standard deviation of {SMOOTHING_CELLS:g} cells, "
+            f"smoothed by a Gaussian kernel of standard deviation {SMOOTHING_CELLS:g} cells, "
             f"plus {MEAN_WEIGHT} times its mean. The units were sorted into classes whose shares "
             "differ by a factor of two, and along a Hilbert curve within each class. That list was "
             "cut into runs of equal share, which were sampled at random and analysed as strata, so "
@@ -157,7 +157,8 @@ def _checked_map(frame: Frame) -> Floats:
     if frame.aux is None:
         raise InputError(
             "A guided sample needs a map of where the thing is likely. Give --aux: a raster, a "
-            "field, old sightings, habitat polygons or a finished survey. Or use --initial balanced."
+            "field, old sightings, habitat polygons or a finished survey. "
+            "Or use --initial balanced."
         )
     negative = np.flatnonzero(frame.aux < 0)
     if len(negative):
@@ -168,8 +169,9 @@ def _checked_map(frame: Frame) -> Floats:
         )
     if np.ptp(frame.aux) <= 1e-12 * frame.aux.max():
         raise InputError(
-            f"The map (--aux) is constant: {frame.aux[0]:g} throughout the area, so it cannot guide "
-            "the sample. Check its field or band, and that it covers the area. Or use --initial "
+            f"The map (--aux) is constant: {frame.aux[0]:g} throughout the area, so it cannot "
+            "guide the sample. Check its field or band, and that it covers the area. "
+            "Or use --initial "
             "balanced."
         )
     return frame.aux

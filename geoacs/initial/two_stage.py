@@ -111,9 +111,9 @@ class TwoStageFormulas(StagedFormulas):
 class SeparatePsuCovariance:
     """πab - πa πb for sets that share no PSU, which are nearly all the pairs.
 
-    Let hᵢ be the chance that PSU i, if drawn, meets the set; eₖ the elementary symmetric polynomials;
-    and pₖ the chance that k given PSUs are all drawn. Then miss(A) = Σₖ eₖ(-h) pₖ, so the covariance
-    is Σⱼ Σₖ eⱼ(-h) eₖ(-h′) (pⱼ₊ₖ - pⱼ pₖ).
+    Let hᵢ be the chance that PSU i, if drawn, meets the set; eₖ the elementary symmetric
+    polynomials; and pₖ the chance that k given PSUs are all drawn. Then miss(A) = Σₖ eₖ(-h) pₖ,
+    so the covariance is Σⱼ Σₖ eⱼ(-h) eₖ(-h′) (pⱼ₊ₖ - pⱼ pₖ).
 
     Call it with the rows `a` and `b` of `footprints`. It gives NaN where it does not apply.
     """

@@ -56,7 +56,9 @@ register_interval(
         name="bootstrap",
         margins=bootstrap_margins,
         label="Bootstrap",
-        description=f"{_RESAMPLES:,} bootstrap resamples of the initial sample, scaled to that error",
+        description=(
+            f"{_RESAMPLES:,} bootstrap resamples of the initial sample, scaled to that error"
+        ),
         citations=(),
         summarise=percentiles,
         resamples=_RESAMPLES,

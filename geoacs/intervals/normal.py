@@ -19,7 +19,7 @@ def normal_margins(evidence: Evidence, level: float) -> Margins:
 
 
 def lognormal_margins(evidence: Evidence, level: float) -> Margins:
-    """The estimate divided and multiplied by exp(z √ln(1 + CV²)). Normal, if a value is negative."""
+    """The estimate divided and multiplied by exp(z √ln(1 + CV²)). Normal, if any is negative."""
     mean = evidence.mean
     normal = normal_margins(evidence, level)
     positive = (mean > 0) & (evidence.floor >= 0)

@@ -116,7 +116,7 @@ def _tiles(frame: Frame, blur: float) -> Zones:
 
 
 def _short_side(cells: Array) -> float:
-    """That of the rectangle with the cells' usual area and perimeter, unless it is nearly square."""
+    """That of the rectangle with the cells' usual area and perimeter, unless nearly square."""
     area = float(np.median(shapely.area(cells)))
     quarter = float(np.median(shapely.length(cells))) / 4
     short = quarter - math.sqrt(max(quarter**2 - area, 0))

@@ -134,7 +134,7 @@ class SampleLayers:
         self._population = self._checked_population(survey, population)
         self._variable = survey.variable(variable)
         variable = self._variable.name
-        self._nondetects = list(getattr(survey.records, "nondetects", {}).get(variable, ()))
+        self._nondetects = list(survey.records.nondetects.get(variable, ()))
         if variable != VALUE:
             self.table[VALUE] = self.table[variable]
             other = self._population.variables.get(variable) if self._population else None

@@ -151,7 +151,7 @@ def _tip(survey: Survey, unit: int, row: dict[str, Any]) -> str:
             continue
         text = f"{value:.10g}" if isinstance(value, float) else str(value)
         if name in (VALUE, *survey.records.variables):
-            if unit in getattr(survey.records, "nondetects", {}).get(name, ()):
+            if unit in survey.records.nondetects.get(name, ()):
                 text = f"<{text}"
             text = survey.variable(name).with_unit(text)
         lines.append(inert(f"{name}: {text}"))

@@ -57,7 +57,7 @@ _DRAW = {
 
 
 def table() -> dict[str, Option]:
-    """Every option by its flag's name, with those that the initial designs and the rules declare."""
+    """Every option by its flag's name, with those that initial designs and rules declare."""
     design = {}
     for part in _DESIGN_PARTS:
         classes = {name: part.registry[name] for name in [part.default, *part.registry]}

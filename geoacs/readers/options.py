@@ -135,12 +135,6 @@ class ReadOptions:
             logging.getLogger("geoacs").warning("%s", text)
         return tuple(dict.fromkeys(self._earlier_notes + self.notes))
 
-    say = log_notes  # FORWARD
-
-    def projector(self, name: str, source: Any, target: Any) -> Any:  # FORWARD
-        same = source is None or target is None or source.equals(target, ignore_axis_order=True)
-        return None if same else ground.transformer(source, target)
-
     def _east_first(self, given: object) -> tuple[str, ...]:
         """Only headings that spell out their direction are swapped: X is north in many grids."""
         if given is None or (isinstance(given, tuple) and not given):

@@ -32,7 +32,9 @@ def sample_path(name: str) -> Path:
     'teal.tif'
     """
     folder = sample_folder()
-    names = sorted(file.name for file in folder.iterdir() if file.suffix in (".shp", ".tif", ".csv"))
+    names = sorted(
+        file.name for file in folder.iterdir() if file.suffix in (".shp", ".tif", ".csv")
+    )
     if name not in names:
         raise InputError(f"There is no sample file {name!r}. {suggestion(name, names)}")
     return folder / name

@@ -239,7 +239,7 @@ class Methods:
                 f"({error}), {source}, and its variance allows for individuals being missed at "
                 f"random{self.bibliography.cite(THOMPSON_SEBER_1994)}."
             )
-        if any(getattr(self._survey.records, "nondetects", {}).values()):
+        if any(self._survey.records.nondetects.values()):
             sentences.append("Non-detects were taken as half their limit.")
         return sentences
 

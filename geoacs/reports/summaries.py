@@ -253,7 +253,7 @@ def glossary(survey: Survey, level: float) -> Facts:
         terms["Auxiliary variable"] = (
             "A number known for every unit beforehand, such as a habitat score."
         )
-    if any(getattr(survey.records, "nondetects", {}).values()):
+    if any(survey.records.nondetects.values()):
         terms["Non-detect"] = "A result that is known only to lie under the laboratory's limit."
     terms["Standard error"] = "The usual size of the estimate's error from sampling."
     terms["Interval"] = (

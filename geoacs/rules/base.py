@@ -195,7 +195,7 @@ class Rule(Declared, ABC):
     # Asked by maps and reports.
 
     def wording(self, frame: Frame, initial: InitialDesign) -> RuleWording:
-        """The rule in a reader's words. By default, its docstring's first line says what it adds."""
+        """The rule in a reader's words. By default, the first line of its docstring."""
         summary = (inspect.getdoc(self) or self.name).splitlines()[0].removesuffix(".")
         return RuleWording(condition_words(self), summary[0].lower() + summary[1:])
 
@@ -204,22 +204,6 @@ class Rule(Declared, ABC):
     ) -> list[str]:
         """Its sentences in a methods paragraph. `completed` says that it was carried to its end."""
         return [f"It was extended by the {self.name} rule: {self.wording(frame, initial).growth}."]
-
-    def __getattr__(self, name: str) -> Any:  # FORWARD
-        if name in RuleTags.__dataclass_fields__ or name == "cap":
-            return getattr(self.tags, "max_units" if name == "cap" else name)
-        blank: Any = self
-        if name == "condition_words":
-            return lambda frame: self.wording(frame, _SRS).condition
-        if name in ("brief", "growth_words"):
-            field = "settings" if name == "brief" else "growth"
-            return lambda: getattr(blank.wording(None, _SRS), field)
-        raise AttributeError(name)
-
-
-from geoacs.initial import SimpleRandom  # FORWARD  # noqa: E402
-
-_SRS = SimpleRandom()  # FORWARD
 
 
 @dataclass(frozen=True)

@@ -267,7 +267,7 @@ class Cluster(Rule):
         settings = tuple(limit.setting() for limit in self._limits)
         extent = f"({'; '.join(settings)})" if settings else "until none is new"
         return RuleWording(
-            condition_words(self) or (frame and self.criterion.words(frame)),  # FORWARD frame and
+            condition_words(self) or self.criterion.words(frame),
             f"neighbours are added {extent}",
             settings,
             self._effort_warning(initial),

@@ -70,7 +70,3 @@ class Growth:
     def pending(self) -> list[int]:
         """The units in the sample whose values are not known yet."""
         return sorted(self.waves.keys() - self.values.keys())
-
-    @property
-    def spent(self) -> bool:  # FORWARD
-        return self.cap_reached

@@ -10,4 +10,3 @@ from geoacs.survey.records import Correction, Observation, Records
 from geoacs.survey.survey import Survey
 
 __all__ = ["Correction", "Design", "Observation", "Records", "Survey"]
-Entry = Observation  # FORWARD

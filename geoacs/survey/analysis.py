@@ -232,7 +232,7 @@ class Analysis:
     @property
     def nondetects(self) -> int:
         """How many of the sample's values are known only to lie under a limit."""
-        units = getattr(self.progress.records, "nondetects", {}).get(self.name, set())
+        units = self.progress.records.nondetects.get(self.name, set())
         return int(np.isin(self.progress.units[~self._unseen], list(units)).sum())
 
     def nondetect_range(self, estimator: str) -> tuple[float, float]:
@@ -318,7 +318,7 @@ class Analysis:
         return self.losses.hidden(self.seen, self.within)
 
     def moments(self, estimator: str) -> Moments:
-        """The mean per unit of the frame and its variance, with losses and detection allowed for."""
+        """The mean per unit of the frame and its variance, allowing for losses and detection."""
         moments = self.evaluation.moments(estimator)
         spread = self._stretched.moments(estimator) if self.losses.hides_variance else moments
         hidden = self._hidden_variance
@@ -416,7 +416,3 @@ def reach_of(progress: Progress) -> Reach | None:
         routes=np.array([max(len(routes[place]), 1) for place in in_sample.tolist()]),
         patch=np.where(spreads, patch, -1)[in_sample],
     )
-
-
-def check_variable(survey: Survey, variable: str) -> str:  # FORWARD
-    return survey.variable(variable).name

@@ -81,7 +81,8 @@ def headline(analysis: Analysis, row: Mapping[str, Any], level: float) -> str:
     if analysis.is_census:
         return f"{number(values.sum(), 6)} {label or 'in all'}, with every unit counted"
     if analysis.has_no_total:
-        return f"No total can be estimated: {number(values.sum(), 6)} {label or 'in all'} in {searched}"
+        found = f"{number(values.sum(), 6)} {label or 'in all'}"
+        return f"No total can be estimated: {found} in {searched}"
 
     whole = bool((values % 1 == 0).all())
     least = float(values.sum()) if values.min() >= 0 else -math.inf
@@ -178,14 +179,3 @@ def stored_notes(survey: Survey, variable: str, table: pd.DataFrame, level: floa
         str(answer_from(survey, variable, table, level)) if row.recommended else row.note
         for row in table.itertuples()
     ]
-
-
-def subject(survey: Survey, variable: str = VALUE) -> str | None:  # FORWARD
-    return survey.variable(variable).label
-
-
-def in_round_figures(
-    value: float, lower: float, upper: float, level: float, whole: bool = False
-) -> tuple[str, str]:  # FORWARD
-    rounding = Rounding(lower, upper, whole)
-    return rounding(value), rounding.interval(level)

@@ -41,8 +41,10 @@ def printed_unit(frame: Frame, per: str | None = None) -> AreaUnit:
         cell = frame.area / frame.size
         if cell <= 10:
             per = "m2"
+        elif cell < 240_000:
+            per = "ha"
         else:
-            per = "km2" if cell >= 240_000 else "ha"
+            per = "km2"
     return AREA_UNITS[per]
 
 

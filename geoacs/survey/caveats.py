@@ -307,7 +307,8 @@ def _unused_effort(analysis: Analysis) -> Iterator[Note]:
             "unused_effort",
             f"The {counted(len(unused), 'unit')} searched in "
             f"{counted(begun, 'unfinished patch', 'unfinished patches')} added nothing to the "
-            "estimate: a patch that is not followed to its end counts through its initial units alone.",
+            "estimate: a patch that is not followed to its end counts through its initial units "
+            "alone.",
         )
 
 
@@ -386,6 +387,3 @@ def distinct_notes(
             lead = f"{', '.join(rows)}: "
             particular.append(Note(note.code, lead + note.text, note.brief and lead + note.brief))
     return general + particular
-
-
-on_the_figure = on_the_interval  # FORWARD

@@ -376,8 +376,8 @@ def _refuse_unlike(old: _Season, new: _Season) -> None:
         )
     if after.variable.is_measurement and before.losses.size != after.losses.size:
         raise InputError(
-            "The two surveys have cells of different sizes, so their measurements are not compared. "
-            "Plan a repeat with geoacs plan --like."
+            "The two surveys have cells of different sizes, so their measurements are not "
+            "compared. Plan a repeat with geoacs plan --like."
         )
 
 

@@ -35,7 +35,7 @@ def estimate(
     level: float = 0.95,
     aux_mean: float | None = None,
 ) -> pd.DataFrame:
-    """The table that `geoacs.Survey.estimate` describes, with each row's `Note` list as ``notes``."""
+    """The table that `geoacs.Survey.estimate` describes, with each row's notes in ``notes``."""
     wanted = Interval(interval, level)
     analysis = Analysis(survey, survey.variable(variable).name, known_aux_mean(survey, aux_mean))
     catalogue = catalogue_of(survey, variable, aux=not math.isnan(analysis.aux_mean))

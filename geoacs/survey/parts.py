@@ -118,7 +118,7 @@ def _estimate_part(
 def _measured_part(
     part: Analysis, estimator: str, size: int, interval: Interval
 ) -> tuple[Total, list[Note]]:
-    """A part's mean, times its size. It is a ratio, or it would vary with the part's luck in the draw.
+    """A part's mean, times its size. As a ratio, it does not vary with its share of the draw.
 
     The mean is Σ y / Σ 1 over the part, each by the same estimator, and its error is that of the
     residuals' total over Σ 1 (Cochran 1977, chapter 2). Uncounted units take the part's own mean.
@@ -148,5 +148,8 @@ def _measured_part(
     )
     if initial >= caveats.FEW_FINDS:
         return found, []
-    text = f"With only {initial} initial units, the interval is rough, and may miss more often than it says."
+    text = (
+        f"With only {initial} initial units, the interval is rough, "
+        "and may miss more often than it says."
+    )
     return found, [Note("few_finds", text)]

@@ -76,7 +76,7 @@ class Progress:
     def values_of(self, name: str, nondetect_share: float = 0.5) -> dict[int, float]:
         """A variable's recorded values, with a non-detect as this share of its limit."""
         numbers = self.records.numbers[name]
-        nondetects = getattr(self.records, "nondetects", {}).get(name, set()) & numbers.keys()
+        nondetects = self.records.nondetects.get(name, set()) & numbers.keys()
         return numbers | {unit: numbers[unit] * nondetect_share for unit in nondetects}
 
     @cached_property
@@ -299,7 +299,3 @@ class Progress:
         """Whether any initial unit has a value."""
         values = self.growth.values
         return any(not math.isnan(values.get(unit, math.nan)) for unit in self.draw.units.tolist())
-
-    @property
-    def driving(self) -> dict[int, float]:  # FORWARD
-        return self.rule_values

@@ -284,7 +284,3 @@ def limit_or_number(result: Result) -> float:
 def now() -> str:
     """The time in UTC, as the log holds it."""
     return datetime.now(UTC).isoformat(timespec="seconds")
-
-
-Entry = Observation  # FORWARD
-Change = Correction  # FORWARD

@@ -78,8 +78,9 @@ def _thresholds_by_name(
         variable = survey.variable(name)
         if not variable.is_measurement:
             raise InputError(
-                f"--threshold is for the mean of a measurement, and {variable.label or 'the value'} "
-                "is a count. If it is measured, add --measure with its unit, such as --measure mg/kg."
+                f"--threshold is for the mean of a measurement, and "
+                f"{variable.label or 'the value'} is a count. If it is measured, add --measure "
+                "with its unit, such as --measure mg/kg."
             )
         thresholds[variable.name] = float(threshold)
     return thresholds

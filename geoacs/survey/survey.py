@@ -25,7 +25,7 @@ from geoacs.survey.records import PRESENT, RANK, VALUE, Observation, Records
 
 @dataclass(eq=False, repr=False)
 class Survey:
-    """A survey, finished or under way. `geoacs.Survey` adds what estimates, reads, writes and draws.
+    """A survey, finished or under way. `geoacs.Survey` adds estimates, files and maps.
 
     Attributes
     ----------
@@ -61,16 +61,9 @@ class Survey:
     population: Population | None = None
     identity: str | None = None
     crew_notes: list[tuple[str, str]] = field(default_factory=list)
-    terms: Any = None  # FORWARD
 
     def __post_init__(self) -> None:
         self.keep(self.records)
-
-    def __setattr__(self, name: str, value: Any) -> None:  # FORWARD
-        if name in ("terms", "metadata") and value is not None:
-            self.__dict__.update(terms=value, metadata=value)
-        elif name != "terms":
-            self.__dict__[name] = value
 
     def __getstate__(self) -> dict[str, Any]:
         # Its progress holds functions, which cannot be pickled, and follows from the rest.
@@ -393,14 +386,6 @@ class Survey:
                     f"--measure names {name!r}, which the survey does not record. "
                     f"{suggestion(name, known)} Or add it to --variables."
                 )
-
-    def estimate(self, *args: Any, **keywords: Any) -> Any:  # FORWARD
-        return __import__("geoacs.survey.estimates", fromlist=["_"]).estimate(
-            self, *args, **keywords
-        )
-
-    def answer(self, *args: Any, **keywords: Any) -> Any:  # FORWARD
-        return __import__("geoacs.survey.answer", fromlist=["_"]).answer(self, *args, **keywords)
 
 
 def known_values(population: Population, units: Ints, variable: str | None = None) -> Floats:

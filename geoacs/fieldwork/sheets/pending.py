@@ -9,8 +9,7 @@ import shapely
 
 from geoacs._arrays import Array, Bools, Floats, Ints
 from geoacs.fieldwork.returned import STAMP, Stamp
-from geoacs.fieldwork.routes import is_gridded
-from geoacs.fieldwork.routes import route as route  # FORWARD
+from geoacs.fieldwork.routes import is_gridded, route
 from geoacs.frames import Cells, Frame, ground
 from geoacs.readers.tables.table import guarded
 from geoacs.survey import Survey

@@ -306,6 +306,3 @@ def _restyle(db: sqlite3.Connection, layer: str) -> None:
             "VALUES ('', '', ?, 'geom', 'geoacs', ?, '', 1, '')",
             [layer, survey_styles((), False)[layer]],
         )
-
-
-Estimates = StoredEstimates  # FORWARD

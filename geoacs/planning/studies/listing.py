@@ -103,6 +103,3 @@ def _efficiency(row: Mapping[str, Any]) -> str:
     if value >= 1000:
         return number(value, 3)
     return f"{value:.2f}" + (f" ± {error:.2f}" if error >= 0.005 else "")
-
-
-Listing = TextRows  # FORWARD

@@ -10,7 +10,7 @@ import shapely
 from pyproj import CRS
 
 from geoacs import limits
-from geoacs._arrays import Array, Floats, Ints
+from geoacs._arrays import Array, Ints
 from geoacs.errors import InputError, located
 from geoacs.frames import CellsAlong, ground
 from geoacs.frames.along import lay_along
@@ -256,10 +256,3 @@ def _rounding(area: shapely.Geometry, crs: CRS | None) -> float:
         return 0.015
     xy = shapely.get_coordinates(area) * 1e5
     return 1.5 if np.abs(xy - np.rint(xy)).max() < 1e-6 else 0.15
-
-
-def count_points(unit_source: UnitSource, source: Any, weight: str | None) -> Floats:  # FORWARD
-    found = points.count_points(
-        source, unit_source.units, unit_source.options, weight, unit_source.study_area
-    )
-    return found.per_unit(unit_source.units.size)

@@ -13,7 +13,7 @@ from geoacs.errors import InputError
 from geoacs.frames import Units, ground
 from geoacs.frames.grid import units_holding
 from geoacs.readers import long_tables
-from geoacs.readers.coordinates import Extent, reproject, swap_hint
+from geoacs.readers.coordinates import reproject, swap_hint
 from geoacs.readers.gis.layer import Layer
 from geoacs.readers.gis.sources import open_source, split
 from geoacs.readers.long_tables import ABSENT, NOT_SEARCHED, Columns
@@ -371,27 +371,3 @@ def _are_waypoints(
 
 def _as_numbers(layer: Layer, column: int) -> Floats:
     return np.asarray(pd.to_numeric(layer.table.iloc[:, column], errors="coerce").astype(float))
-
-
-class Points(NamedTuple):  # FORWARD
-    name: str
-    shapes: Array
-    weights: Floats
-    numbers: Ints
-    what: str
-
-    def note_outside(self, outside: Bools, options: ReadOptions) -> None:
-        if outside.any():
-            options.note(f"{self.name}: {outside.sum():,} points lie outside the study area.")
-
-
-def read_points(
-    source: Any, options: ReadOptions, crs: Any, weight: Any = None
-) -> Points:  # FORWARD
-    class Anywhere(Extent):
-        area, size = np.inf, 1
-
-    frame: Any = Anywhere(crs, np.array([-180.0, -90, 180, 90]))
-    layer, shapes, weights = _read(source, frame, options, weight)
-    what = "row" if layer.row_word == "row" else "point"
-    return Points(layer.name, shapes, weights, layer.row_numbers, what)

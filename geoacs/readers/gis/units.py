@@ -59,10 +59,6 @@ class UnitSource:
         self.options = options
         self.study_area = study_area
 
-    @property
-    def reading(self) -> ReadOptions:  # FORWARD
-        return self.options
-
     def fields(self, units: Ints) -> pd.DataFrame:
         """All that the source holds for these units."""
         return pd.DataFrame(self.units.fields(units))

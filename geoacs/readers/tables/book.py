@@ -62,17 +62,14 @@ class Book:
     def __init__(
         self,
         source: StrPath | pd.DataFrame,
-        options: ReadOptions | str | None = None,
-        coordinates: object = None,  # FORWARD
+        options: ReadOptions | None = None,
     ) -> None:
         if not isinstance(source, str | PathLike | pd.DataFrame):
             raise InputError(
                 f"A table is a file's name or a DataFrame, not {type(source).__name__}."
             )
-        if not isinstance(options, ReadOptions):
-            options = ReadOptions(encoding=options, coordinates=coordinates)  # FORWARD
         self.notes: list[str] = []
-        self.options = options.changed(notes=self.notes)
+        self.options = (options or ReadOptions()).changed(notes=self.notes)
         self._text = ""
         if isinstance(source, pd.DataFrame):
             self.path = Path("the table")
@@ -83,7 +80,7 @@ class Book:
         if data.startswith(b"PK\x03\x04"):
             self.pages = workbook.worksheets(self.path, data)
         else:
-            self._text = delimited.decode(self.path, data, options.encoding, self.notes)
+            self._text = delimited.decode(self.path, data, self.options.encoding, self.notes)
             self.pages = delimited.previews(self._text, _HEADER_ROWS)
         if wanted and not self._text:
             names = [page.name for page in self.pages]

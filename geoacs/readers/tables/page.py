@@ -18,7 +18,6 @@ class InvalidCell(NamedTuple):
     way_out: str
 
 
-Spoilt = InvalidCell  # FORWARD
 Cell: TypeAlias = str | float | InvalidCell
 
 

@@ -227,10 +227,6 @@ class Table:
         self.problems.append((self.row_numbers[i], text))
 
     @property
-    def _faults(self) -> list[tuple[int, str]]:  # FORWARD
-        return self.problems
-
-    @property
     def faults(self) -> list[str]:
         """The problems as lines of a message, in order of row."""
         in_order = sorted(dict.fromkeys(self.problems), key=lambda fault: fault[0])

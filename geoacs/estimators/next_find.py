@@ -1,1 +1,0 @@
-next_find = None  # FORWARD

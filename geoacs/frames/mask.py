@@ -1,3 +1,0 @@
-# FORWARD
-# ruff: noqa
-from geoacs.frames.cells import Mask as Mask

@@ -1,1 +1,0 @@
-from geoacs.maps.sampling import draw_survey as draw_survey  # FORWARD

@@ -1,5 +1,0 @@
-# FORWARD
-# ruff: noqa
-from geoacs.readers.gis.units import UnitSource
-
-Site = UnitSource

@@ -1,1 +1,0 @@
-from geoacs.reports.summaries import change_facts as change_facts  # FORWARD

@@ -1,3 +1,0 @@
-"""FORWARD."""
-
-from geoacs.simulation.summary.figures import Simulation as Simulation  # FORWARD

@@ -1,4 +1,0 @@
-from geoacs.survey.metadata import Extension as Extension  # FORWARD
-from geoacs.survey.metadata import SurveyMetadata
-
-Terms = SurveyMetadata
