@@ -59,7 +59,7 @@ def one_more_find(
     Returns
     -------
     ``rise``, which is w; ``fall``, which stands in its place if values reach further below 0;
-    and ``independent``, the variance Σ (1 - π) (e / π)² of the values' deviations e from their mean.
+    and ``independent``, the variance Σ (1 - π) (e / π)², where e is a value less the values' mean.
     """
     weights = formulas.weights(slots)
     unseen_weights = weights if with_replacement else (weights - 1 / formulas.frame.size).clip(0)
