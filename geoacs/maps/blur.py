@@ -87,7 +87,9 @@ def blur_blocks(frame: Frame, blur: float) -> Blocks:
         pieces = _polygons(shapely.intersection(pieces, frame.study_area))
     seen = np.flatnonzero(~shapely.is_empty(pieces))
     on_ground = ground.to_ground(pieces[seen], frame.crs)
-    span = _span(shapely.total_bounds(on_ground))
+    origin = shapely.total_bounds(on_ground)[:2]  # GEOS finds rectangles poorly far from it
+    on_ground = shapely.transform(on_ground, lambda xy: xy - origin)
+    _, span = _width_and_length(on_ground)
     if span < blur * _ROUNDING:
         raise InputError(
             f"The whole area is only {words.distance(span, frame.crs)} across, so its outline "
@@ -116,7 +118,7 @@ def _tiles(frame: Frame, blur: float) -> Zones:
 
 
 def _short_side(cells: Array) -> float:
-    """That of the rectangle with the cells' usual area and perimeter, unless nearly square."""
+    """That of a rectangle with the cells' usual area and perimeter; a square's if it is close."""
     area = float(np.median(shapely.area(cells)))
     quarter = float(np.median(shapely.length(cells))) / 4
     short = quarter - math.sqrt(max(quarter**2 - area, 0))
@@ -128,38 +130,50 @@ def _polygons(shapes: Array) -> Array:
     return np.asarray(shapely.buffer(shapes, 0))
 
 
-def _span(bounds: Floats) -> float:
-    left, bottom, right, top = bounds
-    return float(max(right - left, top - bottom))
+def _width_and_length(shapes: Array) -> tuple[float, float]:
+    """Those of the smallest rectangle around some shapes."""
+    hull = shapely.convex_hull(shapely.geometrycollections(shapes))
+    corners = shapely.get_coordinates(shapely.oriented_envelope(hull))
+    sides = np.linalg.norm(np.diff(corners, axis=0), axis=1)
+    width = sides.min() if len(sides) == 4 else 0
+    return float(width), float(sides.max(initial=0))
 
 
 def _joined(pieces: Array, blur: float) -> Ints:
     """The block of each piece, once every small one, smallest first, has joined a neighbour."""
-    piece_areas, piece_bounds = shapely.area(pieces), shapely.bounds(pieces)
+    areas = shapely.area(pieces)
     least_area = blur**2 * _ROUNDING
-    if piece_areas.max() < least_area:  # a thin area
-        least_area = piece_areas.max() / 2
+    fullest = areas.max()
+    is_thin = fullest < least_area
+    if is_thin:
+        least_area = fullest / 2
     centres = shapely.get_coordinates(shapely.centroid(pieces))
     tree = cKDTree(centres)
     block_of = np.arange(len(pieces))
     members = {piece: [piece] for piece in range(len(pieces))}
 
-    def is_small(block: int) -> bool:
-        bounds = piece_bounds[members[block]]
-        span = _span(np.r_[bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)])
-        return bool(span < blur * _ROUNDING or piece_areas[members[block]].sum() < least_area)
+    def is_small(own: list[int]) -> bool:
+        area = areas[own].sum()
+        if area < least_area:
+            return True
+        if not is_thin and area >= fullest * _ROUNDING:
+            return False
+        width, length = _width_and_length(pieces[own])
+        return (length if is_thin else width) < blur * _ROUNDING
 
-    for piece in np.argsort(piece_areas, kind="stable"):
+    for piece in np.argsort(areas, kind="stable"):
         block = block_of[piece]
-        while len(members) > 1 and is_small(block):
-            own = members[block]
-            # However its own pieces lie, the nearest of one more than it has is another's.
-            distances, near = tree.query(centres[own], k=len(own) + 1)
+        own = members[block]
+        while len(members) > 1 and is_small(own):
+            # Ask for more pieces than it has itself, so that some are of other blocks.
+            distances, near = tree.query(centres[own], k=min(len(own) + 4, len(pieces)))
             distances[block_of[near] == block] = np.inf
-            other = block_of[near.flat[distances.argmin()]]
-            block_of[members[other]] = block
-            own += members.pop(other)
-    return np.asarray(np.unique(block_of, return_inverse=True)[1])
+            neighbours = np.unique(block_of[near[distances <= 1.001 * distances.min()]])
+            smallest = min(neighbours, key=lambda other: areas[members[other]].sum())
+            block_of[members[smallest]] = block
+            own += members.pop(smallest)
+    _, numbered = np.unique(block_of, return_inverse=True)
+    return np.asarray(numbered)
 
 
 def _pooled(survey: Survey, blocks: Blocks, variable: str) -> Floats:
@@ -235,7 +249,10 @@ def blurred_figure(
         if geography.dimension < 2:
             shapes = shapely.buffer(shapes, 5)
         shapes = np.array([merged(shape) for shape in shapes])
-        panel.areas(shapes, facecolor=blurred.fills, zorder=2, **_BLOCK_LINE)
+        line = _BLOCK_LINE | {
+            "linewidth": np.clip(np.sqrt(np.median(shapely.area(shapes))) / 40, 0.05, 0.4)
+        }
+        panel.areas(shapes, facecolor=blurred.fills, zorder=2, **line)
         if geography.outline is not None:
             area = merged(panel.window.shapes_to_page(geography.outline))
             panel.lines(area.boundary, zorder=2.5, **OUTLINE)

@@ -73,10 +73,13 @@ def test_the_edge_of_a_study_area_leaves_no_sliver(blur, seed):
     check_blocks(geoacs.read_frame(area, crs=32633, cell_size=100), blur, blur**2)
 
 
-def test_long_cells_make_blocks_that_are_wide_enough_both_ways():
-    frame = scenes.raster(np.zeros((100, 100)), (10, 0, 500_000, 0, -100, 5_200_000)).frame
-    left, bottom, right, top = shapely.bounds(blur_blocks(frame, 300).shapes).T
-    assert min((right - left).min(), (top - bottom).min()) >= 300
+@pytest.mark.parametrize(
+    ("cells", "width", "blur"), [(100, 10, 300), (11, 100, 210), (29, 100, 950)]
+)
+def test_a_grids_last_blocks_are_wide_enough_both_ways(cells, width, blur):
+    frame = scenes.raster(np.zeros((cells, cells)), (width, 0, 500_000, 0, -100, 5_200_000)).frame
+    left, bottom, right, top = shapely.bounds(blur_blocks(frame, blur).shapes).T
+    assert min((right - left).min(), (top - bottom).min()) >= blur
 
 
 def test_the_blocks_hold_all_that_was_counted():
