@@ -77,6 +77,15 @@ def number(value: float, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def span(lower: float, upper: float, digits: int = 4) -> str:
+    """``200 to 2,100``, or a dash if there is no interval."""
+    if math.isnan(lower):
+        return number(lower)
+    if math.isinf(upper):
+        return f"{number(lower, digits)} or more"
+    return f"{number(lower, digits)} to {number(upper, digits)}"
+
+
 def ordinal(place: int) -> str:
     """``1st``, ``12th``, ``22nd``."""
     if place % 100 in (11, 12, 13):

@@ -18,9 +18,10 @@ from geoacs.survey.analysis import Analysis
 from geoacs.survey.answer import answer_from, answer_notes, undeclared_measurement
 from geoacs.survey.areas import AreaUnit, density_unit, printed_unit
 from geoacs.survey.caveats import distinct_notes
+from geoacs.survey.findings import findings, on_the_chance_of_finding
 from geoacs.survey.records import VALUE
-from geoacs.survey.summary import chance_of_finding, findings, patch_table, summarise
-from geoacs.wording import Note, counted, number, percent, prose, text_table
+from geoacs.survey.summary import chance_of_finding, patch_table, summarise
+from geoacs.wording import Note, counted, number, prose, span, text_table
 
 _MOST_PARTS = 30
 _MOST_SENTENCES = 3  # further variables that get a sentence each, as well as their row in a table
@@ -62,9 +63,8 @@ def estimates_result(
     for sentence in findings(survey, name, main, interval.level, per) if main else ():
         lines += _wrapped(sentence)
     if questions.would_find is not None:
-        chance = chance_of_finding(survey, questions.would_find, questions.per)
-        data["chance_of_finding"] = chance
-        lines += _wrapped(_would_find(survey, questions, chance))
+        data["chance_of_finding"] = chance_of_finding(survey, questions.would_find, questions.per)
+        lines += _wrapped(on_the_chance_of_finding(survey, questions.would_find, questions.per))
     if rows:
         lines += _variable_lines(survey, summary, said, interval.level, per)
     if estimates.parts is not None:
@@ -157,19 +157,6 @@ def _findings_data(row: Row) -> dict[str, Any]:
         data["threshold"] = row["threshold"]
         data["below_threshold"] = bool(row["below_threshold"])
     return data
-
-
-def _would_find(survey: Survey, questions: Questions, chance: float) -> str:
-    unit = (
-        printed_unit(survey.frame, questions.per) if questions.per else density_unit(survey.frame)
-    )
-    tense = "had" if survey.complete else "has"
-    seen = survey.metadata.detection or survey.metadata.detection_from
-    return (
-        f"At {questions.would_find:g} per {unit.label}, the initial sample {tense} a "
-        f"{'more than 99.9%' if chance > 0.999 else percent(chance)} chance of finding at least one"
-        f"{'' if seen else ', if nothing is overlooked'}. Clumping lowers that."
-    )
 
 
 def _variable_lines(
@@ -286,8 +273,7 @@ def _figures(survey: Survey, estimates: StoredEstimates, row: Row, per: AreaUnit
 
 
 def _span(row: Row, prefix: str = "", scale: float = 1, digits: int = 4) -> str:
-    ends = _ends(row, prefix)
-    return " to ".join(number(end * scale, digits) for end in ends) if ends else number(math.nan)
+    return span(row[f"{prefix}lower"] * scale, row[f"{prefix}upper"] * scale, digits)
 
 
 def _wrapped(text: str) -> list[str]:

@@ -156,7 +156,7 @@ def _joined(pieces: Array, blur: float) -> Ints:
         area = areas[own].sum()
         if area < least_area:
             return True
-        if not is_thin and area >= fullest * _ROUNDING:
+        if not is_thin and area >= 2 * fullest:  # a narrow arm of the area gets no wider
             return False
         width, length = _width_and_length(pieces[own])
         return (length if is_thin else width) < blur * _ROUNDING

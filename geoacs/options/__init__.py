@@ -103,6 +103,8 @@ def as_text(value: Any) -> str:
     """An option's value as its flag takes it."""
     if isinstance(value, Mapping):
         return ",".join(f"{label}={size}" for label, size in value.items())
+    if isinstance(value, list | tuple):
+        return ",".join(map(as_text, value))
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 

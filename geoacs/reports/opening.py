@@ -8,14 +8,13 @@ import pandas as pd
 from geoacs.maps import words
 from geoacs.reports import effort, page
 from geoacs.reports.page import Html, tag
-from geoacs.reports.summaries import Facts, Figures, Row, span
+from geoacs.reports.summaries import Facts, Figures, Row
 from geoacs.rules import Condition
 from geoacs.survey import Survey
 from geoacs.survey.answer import answer_from
-from geoacs.survey.areas import density_unit, printed_unit
+from geoacs.survey.findings import on_the_chance_of_finding, on_the_upper_limit
 from geoacs.survey.records import VALUE
-from geoacs.survey.summary import chance_of_finding
-from geoacs.wording import number, percent
+from geoacs.wording import number, span
 
 # Why an answer is less sure than its interval says, by the code of a note.
 _DOUBTS = {
@@ -55,7 +54,9 @@ def opening(
         parts = [tag("p", tag("b", f"{headline}."), class_="warning")]
     else:
         row = summary.loc[VALUE]
-        verdict = figures.verdict(row)
+        verdict = ""
+        if figures.variable.is_measurement:
+            verdict = " ".join(on_the_upper_limit(figures.variable, row, figures.level))
         style = "answer" if survey.complete else "warning"
         parts = [
             tag("p", tag("b", f"{row['headline']}."), verdict and f" {verdict}", class_=style),
@@ -63,7 +64,8 @@ def opening(
         ]
         facts += _result_facts(row, figures)
     if would_find is not None:
-        facts.append(("Chance of a find", _chance_of_a_find(survey, would_find, figures.per)))
+        chance = on_the_chance_of_finding(survey, would_find, figures.per)
+        facts.append(("Chance of a find", chance))
 
     work = effort.work_done(survey)
     if effort.counted_units(survey) and not figures.variable.is_measurement:
@@ -114,15 +116,6 @@ def _result_facts(row: Row, figures: Figures) -> Facts:
         test = figures.variable.with_unit(f"{figures.variable.label or 'value'} {condition}")
         facts["Extent"] = f"{occupied} with {test}"
     return [(name, value) for name, value in facts.items() if value]
-
-
-def _chance_of_a_find(survey: Survey, density: float, per: str | None) -> str:
-    unit = printed_unit(survey.frame, per) if per else density_unit(survey.frame)
-    chance = chance_of_finding(survey, density, per)
-    return (
-        f"{percent(chance) if chance < 0.999 else 'Over 99.9%'} at {number(density)} per "
-        f"{unit.label}, if individuals lie at random. Clumping lowers it."
-    )
 
 
 def variable_tables(

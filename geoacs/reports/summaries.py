@@ -15,7 +15,7 @@ from geoacs.survey.answer import Rounding
 from geoacs.survey.areas import density_unit, printed_unit
 from geoacs.survey.change import Change
 from geoacs.survey.metadata import Variable
-from geoacs.wording import number
+from geoacs.wording import number, span
 
 Facts: TypeAlias = list[tuple[str, str]]
 Row: TypeAlias = Mapping[Any, Any]  # of a table of estimates, of parts or of variables
@@ -55,15 +55,6 @@ def seed_fact(survey: Survey) -> tuple[str, str]:
     """The seed, from which anyone who has the frame can draw the same units."""
     unused = " (the initial sample was supplied, not drawn with it)" if survey.supplied else ""
     return "Seed", f"{survey.seed}{unused}"
-
-
-def span(lower: float, upper: float, digits: int = 4) -> str:
-    """``200 to 2,100``, or a dash if there is no interval."""
-    if math.isnan(lower):
-        return number(lower)
-    if math.isinf(upper):
-        return f"{number(lower, digits)} or more"
-    return f"{number(lower, digits)} to {number(upper, digits)}"
 
 
 class Figures(NamedTuple):
@@ -130,19 +121,6 @@ class Figures(NamedTuple):
             columns = ("occupied_area", "occupied_area_lower", "occupied_area_upper")
             amounts = [row[column] / size for column in columns]
         return self._in_round_figures(*amounts, unit=label, short=short)
-
-    def verdict(self, row: Row) -> str | None:
-        """A measurement's one-sided upper limit, and how that stands against any threshold."""
-        if not self.variable.is_measurement or pd.isna(row["upper_limit"]):
-            return None
-        limit = self.variable.with_unit(number(row["upper_limit"], 3))
-        text = f"With {self.level * 100:g}% confidence, the mean is under {limit}."
-        if pd.isna(row["threshold"]):
-            return text
-        threshold = self.variable.with_unit(number(row["threshold"], 6))
-        if row["below_threshold"]:
-            return f"{text} So it is below the threshold of {threshold}."
-        return f"{text} So it is not shown to be below the threshold of {threshold}."
 
     def result(self, row: Row) -> str:
         """``689 (95% interval 200 to 2,100), or 1.7 per unit``, for a methods paragraph."""

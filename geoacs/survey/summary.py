@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +13,14 @@ from geoacs.incidence import rows_of
 from geoacs.intervals import Interval
 from geoacs.rules import Condition
 from geoacs.survey.analysis import Analysis, quoted
-from geoacs.survey.answer import Rounding, headline
-from geoacs.survey.areas import AreaUnit, density_unit, printed_unit, unit_areas
+from geoacs.survey.answer import headline
+from geoacs.survey.areas import density_unit, printed_unit, unit_areas
 from geoacs.survey.estimates import COLUMNS, estimate_row
-from geoacs.survey.metadata import Variable
 from geoacs.survey.records import INACCESSIBLE, VALUE
 from geoacs.survey.survey import Survey
-from geoacs.wording import Note, number, prose
+from geoacs.wording import Note, prose
 
-_ANY = Condition(">", 0.0)
+ANY = Condition(">", 0.0)  # what makes a unit occupied, if the variable has no condition
 _OCCUPIED = [
     *("occupied_units", "occupied_se", "occupied_lower", "occupied_upper"),
     *("occupied_area", "occupied_area_lower", "occupied_area_upper"),
@@ -138,7 +136,7 @@ def _occupied_if(analysis: Analysis, threshold: float | None) -> Condition | Non
         return Condition(">=", threshold)
     if analysis.variable.condition or analysis.variable.is_measurement:
         return analysis.variable.condition
-    return _ANY
+    return ANY
 
 
 def _occupied(
@@ -166,56 +164,6 @@ def _occupied(
         np.minimum(upper_area, max(frame.area, total_area)),
     ]
     return {"occupied_if": str(condition), **dict(zip(_OCCUPIED, figures, strict=True))}
-
-
-def findings(
-    survey: Survey, name: str, row: Mapping[str, Any], level: float, per: AreaUnit
-) -> list[str]:
-    """The sentences that follow a headline, from that variable's row of `summarise`."""
-    if not abs(row["mean"]) > 0:
-        return []
-    variable = survey.variable(name)
-    sentences = []
-    if variable.is_measurement:
-        sentences += _on_the_upper_limit(variable, row, level)
-    elif survey.frame.crs and math.isfinite(row["density"]):
-        scale = per.size / density_unit(survey.frame).size
-        rounding = Rounding(row["density_lower"] * scale, row["density_upper"] * scale)
-        density = rounding(row["density"] * scale)
-        sentences.append(f"That is {density} per {per.label} ({rounding.interval(level)}).")
-    if not isinstance(row["occupied_if"], str):
-        return sentences
-    condition = Condition.parse(row["occupied_if"])
-    holds = "are occupied"
-    if variable.is_measurement or condition != _ANY:
-        holds = f"have {variable.label or 'a value'} {variable.with_unit(condition.words())}"
-    if not row["occupied_units"]:
-        return [*sentences, f"None of the units sampled {holds}, which does not show that none do."]
-    rounding = Rounding(row["occupied_lower"], row["occupied_upper"], whole=True)
-    text = f"About {rounding(row['occupied_units'])} of the {int(row['units']):,} units {holds}"
-    if survey.frame.crs and math.isfinite(row["occupied_area"]):
-        lower, upper = (row[f"occupied_area_{end}"] / per.size for end in ("lower", "upper"))
-        rounding = Rounding(lower, upper)
-        text += f": {rounding(row['occupied_area'] / per.size)} {per.label}"
-    return [*sentences, f"{text} ({rounding.interval(level)})."]
-
-
-def _on_the_upper_limit(variable: Variable, row: Mapping[str, Any], level: float) -> list[str]:
-    limit = row["upper_limit"]
-    sentences = []
-    if math.isfinite(limit):
-        amount = variable.with_unit(number(limit, 3))
-        sentences.append(f"The one-sided {level * 100:g}% upper limit of the mean is {amount}.")
-    if math.isnan(row["threshold"]):
-        return sentences
-    threshold = f"the threshold of {variable.with_unit(number(row['threshold'], 12))}"
-    if row["below_threshold"]:
-        verdict = f"The mean is shown to be under {threshold}, though single places may be over it."
-    elif row["lower"] > row["threshold"]:
-        verdict = f"The mean is over {threshold}."
-    else:
-        verdict = f"The survey does not show that the mean is under {threshold}."
-    return [*sentences, verdict]
 
 
 def patch_table(survey: Survey) -> pd.DataFrame:

@@ -293,9 +293,12 @@ def test_measurements_have_means_units_and_a_verdict(tmp_path):
     survey.to_report(tmp_path / "r.html", threshold={"lead": 400, "arsenic": 1})
     markup = (tmp_path / "r.html").read_text("utf-8")
     text, table = plain(markup), tables_of(markup)["Variable"]
-    assert survey.answer().headline in text and "below the threshold of 400 mg/kg" in text
+    assert (
+        survey.answer().headline in text and "shown to be under the threshold of 400 mg/kg" in text
+    )
     assert table["Below it"].to_dict() == {"Lead": "yes", "Arsenic": "not shown"}
     assert "The mean of lead was estimated" in text and "Mean (mg/kg)" in text
+    assert "--trigger 'arsenic>=20'" in text
     assert not re.search(r"\b(Total|per ha|nan|were found)\b", text)
 
 
@@ -310,7 +313,10 @@ def test_many_species_share_one_table_and_a_few_maps(read):
         f"Species 12 {found:.0f} {number(total)} " in text
         and "The first 6 variables are mapped" in text
     )
-    assert "per km² (95% interval" in text and "Chance of a find 26% at 2 per km²" in text
+    assert (
+        "per km² (95% interval" in text
+        and "At 2 per km², the initial sample had a 26% chance" in text
+    )
 
 
 def test_parts_take_breaks_and_labels(cli):
