@@ -19,16 +19,18 @@ from geoacs.errors import InputError
 from geoacs.frames import Frame, Population
 from geoacs.initial import Guided
 from geoacs.initial.balanced import along_curve
+from geoacs.initial.guided import MEAN_WEIGHT, expected_values
 from geoacs.planning.advising.candidates import Candidate, Trial
 from geoacs.planning.advising.evaluation import Evaluator, chances
 from geoacs.planning.advising.scenarios import POPULATIONS, Scenario, populations_of
 from geoacs.planning.advising.search import scores
 from geoacs.simulation.summary.verdict import WORTHWHILE
 
-# How closely each of six populations follows the map. These are a judgement, not a measurement.
+# The share of each of six populations that follows the map. This is a judgement, not a measurement.
 FOLLOWING = (0.9, 0.85, 0.8, 0.75, 0.7, 0.0)
-_BLOCK_CELLS = 16
-_FEWEST_BLOCKS = 64
+# How loosely it does: as trees, which stay put, and as nests, which are built anew.
+LOOSENESS = (0.25, 1.0)
+_STRETCH_CELLS = 16  # so many neighbouring cells follow the map, or fail to, together
 _ALIKE = 0.95  # the correlation above which a population may be a copy of the map
 
 
@@ -105,31 +107,55 @@ def _scenarios_for(guide: Guide, scenarios: Sequence[Scenario], seed: int) -> li
         # Shifted in each round, so that no kind of population always gets the same share.
         rounds, turn = divmod(place, len(FOLLOWING))
         follows = FOLLOWING[(turn + rounds) % len(FOLLOWING)]
-        values = rearranged(np.asarray(scenario.population.values), frame, follows, rng)
+        values = np.asarray(scenario.population.values)
+        if len(scenarios) == 1:  # it lies on the map, so first take it elsewhere
+            values = _shifted(values, frame, rng)
+        looseness = LOOSENESS[place % len(LOOSENESS)]
+        values = rearranged(values, frame, follows, looseness, rng)
         made.append(Scenario(Population(frame, values), scenario.patch_width, follows))
     return made
 
 
-def rearranged(values: Floats, frame: Frame, follows: float, rng: np.random.Generator) -> Floats:
-    """The same values, moved in small compact blocks so as to follow the frame's `aux` in part.
+def rearranged(
+    values: Floats, frame: Frame, follows: float, looseness: float, rng: np.random.Generator
+) -> Floats:
+    """The same counts, with some of them moved to where the frame's `aux` is high.
 
-    The blocks are stretches of a Hilbert curve. The richest goes first, to a free place drawn with
-    a chance in proportion to follows × map / mean map + 1 - follows. So patches keep their counts,
-    and lie near the map's own but seldom on the same cells.
+    Parameters
+    ----------
+    values : array
+        A population that has nothing to do with the map.
+    frame : Frame
+    follows : float
+        The share of the area whose counts are moved. The others stay.
+    looseness : float
+        The largest count goes first, to a free cell drawn with a chance in proportion to
+        (map + smoothed map) ^ (1 / looseness).
+    rng : Generator
+
+    Returns
+    -------
+    array
     """
-    width = int(np.clip(frame.size // _FEWEST_BLOCKS, 1, _BLOCK_CELLS))
-    count = frame.size // width
-    first = rng.integers(frame.size - count * width + 1)  # the few cells left over stay put
-    blocks = along_curve(frame)[first : first + count * width].reshape(count, width)
-    guide = np.asarray(frame.aux)
-    weights = follows * guide[blocks].mean(axis=1) / guide.mean() + 1 - follows
-    # Sorting exponential variates over the weights draws them without replacement.
-    places = np.argsort(rng.exponential(size=count) / weights)
-    richest_first = np.argsort(-values[blocks].sum(axis=1), kind="stable")
-    # Turned round, so that a block that lands on its own place does not fit the map exactly.
-    moved = values.copy()
-    moved[blocks[places]] = values[blocks[richest_first, ::-1]]
-    return moved
+    stretch = np.empty(frame.size, np.int64)
+    stretch[along_curve(frame)] = np.arange(frame.size) // _STRETCH_CELLS
+    moves = (rng.random(stretch.max() + 1) < follows)[stretch] & (values > 0)
+    result = np.where(moves, 0.0, values)
+    free = np.flatnonzero(result == 0)
+    intensity = (expected_values(frame)[free] - MEAN_WEIGHT).clip(1e-9)
+    # Sorting by log weight plus Gumbel noise draws without replacement.
+    keys = np.log(intensity) + looseness * rng.gumbel(size=len(free))
+    counts = np.sort(values[moves])[::-1]
+    result[free[np.argsort(-keys)[: len(counts)]]] = counts
+    return result
+
+
+def _shifted(values: Floats, frame: Frame, rng: np.random.Generator) -> Floats:
+    """Moved a good way along a Hilbert curve, which keeps most neighbours together."""
+    curve = along_curve(frame)
+    shifted = np.empty(frame.size)
+    shifted[curve] = np.roll(values[curve], round(rng.uniform(0.1, 0.9) * frame.size))
+    return shifted
 
 
 def weigh_guide(
