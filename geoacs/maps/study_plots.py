@@ -132,7 +132,7 @@ def _series(study: Study, advice: Mapping[str, Any]) -> tuple[list[_Series], int
     table = study.table[study.table["population"] == advice["population"]]
     pairs = pd.MultiIndex.from_frame(table[["design", "estimator"]])
     with_all = [design for design, estimator in study.asked if estimator == "all"]
-    asked = table["design"].isin(with_all) | [pair in study.asked for pair in pairs]
+    asked = table["design"].isin(with_all) | pairs.isin(list(study.asked))
     advised = (table["design"] == advice["design"]) & table["recommended"]
     by_default = table["recommended"] & ~table["design"].isin(table["design"][asked])
     lines = dict(iter(table[asked | by_default | advised].groupby(pairs.names, sort=False)))

@@ -30,7 +30,8 @@ def test_the_report_opens_with_the_advice_and_stands_alone(study, tmp_path):
     assert "Adaptive sampling does not pay here." in text and "<script" not in text
     assert [link[:10] for link in re.findall('(?:src|href)="(.*?)"', text)] == ["data:image"] * 2
     assert text.count('class="marked"') == 4
-    if browser := shutil.which("chromium"):
+    browser = shutil.which("chromium")
+    if browser:
         flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
         flags += "--disable-background-networking --disable-component-update --dump-dom"
         flags += " --no-sandbox" * (Path.home() == Path("/root"))
