@@ -30,7 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--search-minutes", type=float, metavar="M", help="the time to search one cell")
     add("--speed", type=float, metavar="KMH", help="walking speed in a straight line, in km/h")
     add = parser.add_argument_group("what you know of the population, if anything").add_argument
-    add("--like", metavar="FILE", help="last year's map, points, or a finished pilot survey")
+    add(
+        "--like",
+        metavar="FILE",
+        help="last year's map, points, or a finished pilot survey; also weighed as a guide",
+    )
     add("--value", metavar="FIELD", help="its field or band that holds the counts")
     add("--occupied", metavar="PERCENT", help="of cells that hold any, such as 5, or 1-10")
     add("--patch-width", metavar="M", help="metres across a patch, such as 200, or 100-400")
@@ -60,8 +64,10 @@ def run(args: argparse.Namespace) -> Result:
         jobs=args.jobs,
         **options.keywords(options.parse(frame_flags), "frame"),
     )
-    text = repr(advice)
+    text = advice.to_text()
+    hint = f"\nTo plan it: {advice.flags}"
     if args.out:
         advice.to_file(args.out, overwrite=args.overwrite)
-        text += f"\nWrote {args.out}, which geoacs plan takes as --design in place of those flags."
-    return Result(advice.to_dict() | {"out": args.out}, text)
+        text += f"\n\nWrote {args.out}."
+        hint += f"\nOr give geoacs plan --design {args.out} in place of those flags."
+    return Result(advice.to_dict() | {"out": args.out}, text, hint)

@@ -69,4 +69,9 @@ def run(args: argparse.Namespace) -> Result:
     if not args.checkpoints:
         discard(folder)
     wrote = [f"Wrote {', '.join(outputs.values())}."] if outputs else []
-    return Result(study.to_dict() | outputs, "\n".join([repr(study), *wrote]))
+    hints = []
+    for advice in study.advice:
+        if advice["flags"] and advice["goal"]:
+            where = f" for {advice['population']}" if len(study.advice) > 1 else ""
+            hints.append(f"To plan it{where}: {advice['flags']}")
+    return Result(study.to_dict() | outputs, "\n".join([study.to_text(), *wrote]), "\n".join(hints))

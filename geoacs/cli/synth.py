@@ -77,4 +77,4 @@ def run(args: argparse.Namespace) -> Result:
             "By chance the area is empty. Try another --seed, or more --clusters."
         )
     use = "--value count" + ("" if frame.aux is None else " --aux aux")
-    return Result(data, "\n".join([*lines, f"Wrote {out}. Use it with {use}."]))
+    return Result(data, "\n".join([*lines, f"Wrote {out}."]), f"Use it with {use}.")

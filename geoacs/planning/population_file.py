@@ -15,7 +15,7 @@ from geoacs.errors import InputError
 from geoacs.files import geopackage
 from geoacs.files.output import StrPath, check_output, new_file
 from geoacs.files.styles import cells_style
-from geoacs.frames import Cells, Frame, Population
+from geoacs.frames import Cells, CellsAlong, Frame, Population
 
 SUFFIXES = (".gpkg", ".tif", ".tiff")
 
@@ -93,7 +93,7 @@ def _as_cells(frame: Frame, path: Path) -> tuple[Cells, Ints]:
     if isinstance(units, Cells):
         return units, np.arange(frame.size)
     lattice = units.lattice
-    if lattice:
+    if lattice and not isinstance(units, CellsAlong):  # those bend with their line
         areas = shapely.area(units.shapes)
         whole = np.flatnonzero(areas > areas.max() * 0.999)  # cut cells have their centres astray
         # The affine transform, by least squares from the cells' rows and columns to their centres.

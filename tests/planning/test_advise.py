@@ -128,6 +128,37 @@ def test_the_size_search_finds_what_trying_every_size_finds(steps, limit):
     assert found == min(precise, default=None)
 
 
+@pytest.mark.parametrize("given", [{"initial": "balanced"}, {"initial": "systematic", "starts": 3}])
+def test_exact_figures_are_those_of_a_simulation(patchy, given):
+    population = geoacs.read_population(patchy)
+    evaluator = Evaluator(population.frame, [population], CostModel(), 24, 1)
+    trial = evaluator.trial(Candidate(**given), 0, final=True)
+    design, expected = options.build_design(trial.options), trial.expected()
+    experiment = Experiment.of(population, design, seed=1, estimators="initial")
+    results = experiment.results(range(2000))
+    errors = results.estimates["initial"].mean / patchy.mean() - 1
+    assert expected["cv"] == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.06)
+    assert expected["finds"] == pytest.approx(results.effort.floor.mean() * 144, rel=0.08)
+    assert expected["nothing_found"] == pytest.approx(1 - results.effort.found.mean(), abs=0.03)
+
+
+@pytest.mark.parametrize("threshold", [0, 2])
+def test_no_cap_beats_the_bound_that_rules_designs_out(threshold):
+    population = geoacs.read_population([[1, 9, 2, 0, 0], [0, 4, 0, 0, 7]])
+    evaluator = Evaluator(population.frame, [population], CostModel(), 8, 1)
+    candidate = Candidate("balanced", share=0.5, threshold=threshold)
+    cvs = []
+    for room in (1, 3, 6):
+        design = options.build_design(
+            candidate.initial_options(4) | candidate.rule_options(4, room)
+        )
+        found = geoacs.simulate(population, design, exact=True, estimators="hh")
+        cvs.append(math.sqrt(found.estimators.loc["hh", "mse"]) / found.true_mean)
+    least = evaluator.least_cv(candidate).item()
+    assert min(cvs[:2]) >= least - 1e-12 and cvs[0] > least
+    assert cvs[2] == pytest.approx(least)  # with room for every patch
+
+
 def test_slow_walking_buys_fewer_cells(patchy):
     hours = {"budget": 10, "search_minutes": 15, "like": patchy}
     fast, slow = (advise(patchy, speed=kmh, **hours).to_dict()["expected"] for kmh in (1e3, 0.01))

@@ -91,7 +91,8 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(cli, study, m
                 assert "Install geoacs" in cli.refusal("compare", study, "--scheduler", address)
             known = watcher.scheduler_info()["workers"]
             victim = next(where for where in known if known[where]["name"] == "victim")
-            (killer := threading.Thread(target=kill_when_busy, daemon=True)).start()
+            killer = threading.Thread(target=kill_when_busy, daemon=True)
+            killer.start()
             found = cli.json("compare", study, "--scheduler", address, "--checkpoints", "parts")
             killer.join()
             assert len(watcher.nthreads()) == 1

@@ -197,7 +197,8 @@ KEYS = [
 def test_any_study_gives_a_result_or_a_clean_error(changes, read):
     synthetic = {"realisations": 2} | ({"ratio": 2} if read else {"grid": "4x4"})
     population = {"synthetic": synthetic} | ({"file": np.eye(4)} if read else {})
-    study = {"population": population, "design": (design := {"n": 3}), "replicates": 4}
+    design = {"n": 3}
+    study = {"population": population, "design": design, "replicates": 4}
     tables = {None: study, "population": population, "synthetic": synthetic, "design": design}
     for (table, key), value in changes:
         tables[table][key] = value

@@ -56,7 +56,8 @@ def test_any_values_condition_and_reach(pair, seed, values, condition, reach):
     flags |= {"top": reach} if "top" in flags else {"condition": condition}
     if rule == "top-per-psu":
         flags = {"psu": "3x4", **flags, "boundary": "closed"}
-    if option := {"steps": "max-steps", "rectangular": "radius", "sequential": "extra"}.get(rule):
+    option = {"steps": "max-steps", "rectangular": "radius", "sequential": "extra"}.get(rule)
+    if option:
         flags[option] = reach
     check_batch_equals_loop(*setting(*grids(seed, values), **flags), draws=4)
 

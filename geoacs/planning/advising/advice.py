@@ -148,12 +148,15 @@ class Advice:
         with new_file(path, overwrite, [".toml"]) as draft:
             draft.write_text("\n".join([*lines, ""]), encoding="utf-8")
 
-    def __repr__(self) -> str:
+    def to_text(self) -> str:
+        """The advice as it is printed, without the flags."""
         opening, design, expectation, *reasons = (textwrap.fill(text, 100) for text in self.text)
         table = "\n".join(budget_lines(self.budgets, self._about["budget_unit"]))
         notes = [textwrap.fill(f"Note: {text}", 100) for text in self.warnings]
-        parts = [opening, design, expectation, table, *reasons, *notes, f"To plan it: {self.flags}"]
-        return "\n\n".join(parts)
+        return "\n\n".join([opening, design, expectation, table, *reasons, *notes])
+
+    def __repr__(self) -> str:
+        return f"{self.to_text()}\n\nTo plan it: {self.flags}"
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"

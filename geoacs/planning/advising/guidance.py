@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geoacs import limits, options
-from geoacs._arrays import Floats
+from geoacs._arrays import Bools, Floats
 from geoacs.errors import InputError
 from geoacs.frames import Frame, Population
 from geoacs.initial import Guided
@@ -127,7 +127,7 @@ def rearranged(
         A population that has nothing to do with the map.
     frame : Frame
     follows : float
-        The share of the area whose counts are moved. The others stay.
+        About what share of the total is moved. The rest stays, and is never nothing.
     looseness : float
         The largest count goes first, to a free cell drawn with a chance in proportion to
         (map + smoothed map) ^ (1 / looseness).
@@ -137,9 +137,7 @@ def rearranged(
     -------
     array
     """
-    stretch = np.empty(frame.size, np.int64)
-    stretch[along_curve(frame)] = np.arange(frame.size) // _STRETCH_CELLS
-    moves = (rng.random(stretch.max() + 1) < follows)[stretch] & (values > 0)
+    moves = _some_stretches(values, frame, follows, rng)
     result = np.where(moves, 0.0, values)
     free = np.flatnonzero(result == 0)
     intensity = (expected_values(frame)[free] - MEAN_WEIGHT).clip(1e-9)
@@ -148,6 +146,16 @@ def rearranged(
     counts = np.sort(values[moves])[::-1]
     result[free[np.argsort(-keys)[: len(counts)]]] = counts
     return result
+
+
+def _some_stretches(values: Floats, frame: Frame, share: float, rng: np.random.Generator) -> Bools:
+    """Mark the occupied cells in random stretches of the curve, up to a share of the total."""
+    stretch = np.empty(frame.size, np.int64)
+    stretch[along_curve(frame)] = np.arange(frame.size) // _STRETCH_CELLS
+    totals = np.bincount(stretch, values)
+    order = rng.permutation(np.flatnonzero(totals))[:-1]  # one is always left
+    middles = totals[order].cumsum() - totals[order] / 2
+    return np.asarray(np.isin(stretch, order[middles < share * totals.sum()]) & (values > 0))
 
 
 def _shifted(values: Floats, frame: Frame, rng: np.random.Generator) -> Floats:

@@ -2,14 +2,12 @@
 
 import math
 import os
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from geoacs import options
 from geoacs.errors import InputError, require_count, suggestion
+from geoacs.fieldwork.guide import as_map
 from geoacs.frames import Frame, Population
 from geoacs.planning.advising.advice import Advice
 from geoacs.planning.advising.evaluation import Evaluator
@@ -26,10 +24,12 @@ from geoacs.planning.advising.scenarios import (
 from geoacs.planning.advising.search import AIMS, STEPS, DesignSearch
 from geoacs.planning.choice import notes_hidden, notes_once
 from geoacs.planning.synthetic import frame_for
+from geoacs.readers.read import with_aux
 from geoacs.simulation.costs import CostModel
 from geoacs.simulation.progress import progress
 from geoacs.simulation.workers import settle_jobs
 
+_READING_OPTIONS = ("crs", "encoding", "coordinates", "nodata", "where")
 _SHORTEN = "Larger cells, a smaller area or a map for --like would shorten it."
 
 
@@ -109,13 +109,16 @@ def advise(
         stated["aux"] = aux
     jobs = settle_jobs(jobs)
     with notes_once():
-        frame = frame_for(area, None, **stated)
+        if isinstance(area, Frame) and aux is not None:
+            frame = with_aux(frame_for(area, None, **frame_options), as_map(aux))
+        else:
+            frame = frame_for(area, None, **stated)
         costs = _cost_model(frame, search_minutes, speed)
         if like is None:
             known: Population | PopulationRange = _stated_range(frame, occupied, patch_width)
         else:
             known = read_like(like, value, frame, stated)
-        guide = _guide(area, frame, stated, like, value, known)
+        guide = _guide(frame, stated, like, value)
     with progress(STEPS, "steps", shorten=_SHORTEN) as advance:
         if isinstance(known, PopulationRange):
             knowledge = Knowledge(known.scenarios(frame, seed), known, from_pilot=like is not None)
@@ -134,34 +137,20 @@ def advise(
     return Advice.of(findings, evaluator, knowledge, aim, guidance, _stateable(stated))
 
 
-def _guide(
-    area: Any,
-    frame: Frame,
-    stated: dict[str, Any],
-    like: Any,
-    value: str | None,
-    known: Population | PopulationRange,
-) -> Guide | None:
+def _guide(frame: Frame, stated: dict[str, Any], like: Any, value: str | None) -> Guide | None:
     """The map that a guided sample could lean on: the frame's own, or else the file `like`."""
-    is_file = isinstance(like, str | os.PathLike)
-    as_aux = None
-    if is_file:
-        as_aux = f"{os.fspath(like)}:{value}" if value else os.fspath(like)
+    if not isinstance(like, str | os.PathLike):
+        return None if frame.aux is None else Guide(frame, {}, is_population=False)
+    path = os.fspath(like)
+    as_aux = f"{path}:{value}" if value else path
     if frame.aux is not None:
-        given = _stateable(stated).get("aux")
-        return Guide(frame, {}, is_population=is_file and given in (as_aux, os.fspath(like)))
-    if not is_file:
-        return None
-    if not isinstance(area, Frame):
-        try:
-            # Read as ``geoacs plan`` will read it. Its notes are of no use unless it is advised.
-            with notes_hidden():
-                frame = frame_for(area, None, **stated, aux=as_aux)
-        except InputError:  # such as a pilot survey of another place
-            return None
-    elif isinstance(known, Population):
-        frame = replace(frame, aux=np.asarray(known.values))
-    else:
+        return Guide(frame, {}, is_population=_stateable(stated).get("aux") in (path, as_aux))
+    reading = {key: stated[key] for key in _READING_OPTIONS if key in stated}
+    try:
+        # As ``geoacs plan`` will read it, which also gives the notes on it.
+        with notes_hidden():
+            frame = with_aux(frame, as_map(as_aux), **reading)
+    except InputError:  # such as a pilot survey of another place
         return None
     return Guide(frame, {"aux": as_aux}, is_population=True)
 

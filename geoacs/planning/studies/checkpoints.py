@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 
 from geoacs._version import __version__
-from geoacs.frames import Cells, Population
+from geoacs.frames import Population
+from geoacs.frames.storage import frame_to_arrays
 
 _SUFFIX = ".geoacs-checkpoint"
 
@@ -76,25 +76,13 @@ def digest(*facts: Any) -> str:
 
 
 def fingerprint(population: Population) -> str:
-    """A digest of the values, and of all that decides which units are sampled together."""
-    frame = population.frame
-    arrays: list[Any] = [population.values, frame.aux]
-    zoning = []
-    for zones in (frame.psu, frame.strata):
-        arrays += [zones.starts, zones.codes] if zones else [None, None]
-        zoning.append([zones.block, list(map(str, zones.labels))] if zones else None)
-    if frame.links is not None:
-        arrays += [frame.links.indptr, frame.links.indices]
-    units = frame.units
-    if isinstance(units, Cells):
-        arrays += [np.array([*units.shape, *units.transform]), units.ids(np.arange(frame.size))]
-        contents = [b""]
-    else:
-        contents = [b"".join(filter(None, shapely.to_wkb(units.shapes)))]
-    contents += [b"" if array is None else np.asarray(array).tobytes() for array in arrays]
-    hashes = [hashlib.sha256(content).hexdigest() for content in contents]
-    crs = frame.crs.to_wkt() if frame.crs else None
-    return digest(hashes, str(zoning), crs, frame.neighbours, frame.boundary)
+    """A digest of the values and the frame."""
+    about, arrays = frame_to_arrays(population.frame)
+    hashes = {
+        name: hashlib.sha256(np.asarray(array).tobytes()).hexdigest()
+        for name, array in {**arrays, "values": population.values}.items()
+    }
+    return digest(hashes, about["crs"], about["neighbours"], about["boundary"])
 
 
 def _files(folder: Path | None) -> list[Path]:

@@ -102,10 +102,14 @@ class Study:
             table.to_csv(draft, index=False, encoding="utf-8-sig", errors="replace")
 
     def __repr__(self) -> str:
+        return self.to_text(flags=True)
+
+    def to_text(self, flags: bool = False) -> str:
+        """The advice and the leading designs as they are printed, with `flags` to plan the best."""
         lines = [self.settings.title]
         for advice in self.advice:
             lines += ["", advice["population"], textwrap.fill(" ".join(advice["text"]), 100)]
-            if advice["flags"] and advice["goal"]:
+            if flags and advice["flags"] and advice["goal"]:
                 lines.append(f"To plan it: {advice['flags']}")
             lines += [textwrap.fill(f"Note: {text}", 100) for text in advice["warnings"]]
             lines += ["", *shortlist(self.table, advice).lines()]
