@@ -18,7 +18,8 @@ from geoacs.maps.atlas import Atlas
 DPI = 110
 COMMANDS = f"""
 sample-data sample_data
-run sample_data/reserve.tif --n 40 --seed 1 --out survey.gpkg --map reserve.png
+run sample_data/reserve.tif --max-units 200 --seed 1 --map reserve.png
+run sample_data/reserve.tif --n 40 --seed 1 --out survey.gpkg
 map survey.gpkg waves.png --view waves --dpi {DPI}
 run sample_data/reserve.shp --initial stratified --strata stratum --n 14 --seed 1 --out strata.gpkg
 map strata.gpkg strata.png --insets 0 --dpi {DPI}

@@ -1,8 +1,7 @@
 """A report's appendix: the area and design in full, units by their ids, and the corrections."""
 
-import shlex
-
 from geoacs import options
+from geoacs.planning.choice import as_flags
 from geoacs.reports import effort, page, summaries
 from geoacs.reports.page import Html, tag
 from geoacs.survey import Survey
@@ -20,7 +19,7 @@ def appendix(survey: Survey, blurred: bool) -> Html:
     facts: list[tuple[str, object]] = [
         *summaries.frame_facts(survey.frame, survey.psu_word),
         *summaries.design_facts(survey),
-        ("Options", tag("code", _flags(survey))),
+        ("Options", tag("code", as_flags(options.describe(survey.design)))),
     ]
     if blurred:
         withheld = (
@@ -45,16 +44,6 @@ def appendix(survey: Survey, blurred: bool) -> Html:
 
 def _part(heading: str, content: Html) -> list[Html]:
     return [tag("h3", heading), content]
-
-
-def _flags(survey: Survey) -> str:
-    """The design as flags of the command line."""
-    flags = []
-    for name, value in options.describe(survey.design).items():
-        flags.append(f"--{name}")
-        if value is not True:
-            flags.append(shlex.quote(options.as_text(value)))
-    return " ".join(flags)
 
 
 def _units_by_id(survey: Survey) -> summaries.Facts:

@@ -298,7 +298,7 @@ def test_measurements_have_means_units_and_a_verdict(tmp_path):
     )
     assert table["Below it"].to_dict() == {"Lead": "yes", "Arsenic": "not shown"}
     assert "The mean of lead was estimated" in text and "Mean (mg/kg)" in text
-    assert "--trigger 'arsenic>=20'" in text
+    assert '--trigger "arsenic>=20"' in text
     assert not re.search(r"\b(Total|per ha|nan|were found)\b", text)
 
 
