@@ -30,6 +30,7 @@ _FAIR_WIDTH = 0.5
 _LEAST_WIDTH = 0.05
 _EDGE_STEP = 0.5  # cell widths between the points at which an area's edge is straightened
 _SLIVER = 0.01  # of a cell: an edge this near to a row's side is taken to follow it
+_TAPE_ERROR = 0.025  # metres: so is one this near, unless the cells are tiny
 
 
 @dataclass(frozen=True, eq=False)
@@ -350,7 +351,7 @@ def lay_along(
     _check_simple(line, metres)
     baseline, straightened = _fitted(Baseline(line, grid.size, metres), area)
 
-    inner = snapped(straightened, _SLIVER)
+    inner = snapped(straightened, float(np.clip(_TAPE_ERROR / grid.size, _SLIVER, 5 * _SLIVER)))
     corner = np.floor(np.array(inner.bounds[:2]) + 1e-6)
     shifted = shapely.transform(inner, lambda xy: xy - corner)
     plane = Plane.over(shifted, hexes=False)
