@@ -4,6 +4,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import rasterio
 import shapely
 from scipy.ndimage import gaussian_filter
@@ -126,6 +127,100 @@ def reserve():
         write_raster(f"{name}.tif", band, values, CRS, 500_000, 5_600_000, 100, nodata=-9999)
 
 
+def write_area(name, title, shape):
+    write_layer(name, gpd.GeoDataFrame({"name": [title]}, geometry=[shape], crs=CRS))
+
+
+def mussel_bed():
+    """A bent reach with three species in small clumps, and a crew's book of one survey of it."""
+    rng = np.random.default_rng(1)
+    heading = 0.2 + 0.55 * np.sin(np.linspace(0, 1.7 * np.pi, 30))
+    steps = 10 * np.column_stack([np.cos(heading), np.sin(heading)])
+    line = shapely.LineString(np.cumsum([(510_000, 5_590_000), *steps], axis=0).round(2))
+    write_area("mussel_baseline.shp", "Synthetic baseline", line)
+    write_area("mussel_bed.shp", "Synthetic mussel bed", line.buffer(12.5, cap_style="flat"))
+    frame = geoacs.read_frame(
+        FOLDER / "mussel_bed.shp",
+        cell_size=0.5,
+        along=FOLDER / "mussel_baseline.shp",
+        psu="transects",
+    )
+    units = np.arange(frame.size)
+    place = pd.DataFrame(frame.fields(units))
+
+    clumps = np.column_stack([rng.uniform(0, 300, 260), rng.normal(5, 3.5, 260)])
+    spots = np.concatenate(
+        [
+            rng.normal(clumps.repeat(rng.poisson(22, len(clumps)), axis=0), 0.4),
+            rng.uniform((0, -12.5), (300, 12.5), (1500, 2)),
+        ]
+    )
+    shares = {"Unio pictorum": 0.6, "Anodonta anatina": 0.33, "Unio crassus": 0.07}
+    mussels = pd.DataFrame(
+        {
+            "unit": frame.at_stations(*spots.T),
+            "species": rng.choice(list(shares), len(spots), p=list(shares.values())),
+            "length_mm": rng.normal(62, 12, len(spots)).round().astype(int),
+            "seen": rng.random(len(spots)) < 0.7,
+        }
+    ).query("unit >= 0")
+    seen = mussels[mussels["seen"]]
+    print(f"The bed holds {len(mussels):,} mussels, and {len(seen):,} can be seen.")
+
+    counts = np.bincount(seen["unit"], minlength=frame.size).astype(float)
+    design = geoacs.Design(geoacs.TwoStage(m=30, n=8), geoacs.Cluster(">=2"))
+    sample = design.run(geoacs.Population(frame, counts), seed=1).to_geodataframe()
+    searched = place.loc[np.sort(frame.locate(sample["unit_id"]))]
+    book = searched.join(seen.set_index("unit")[["species", "length_mm"]].convert_dtypes())
+    book = book.fillna({"species": "none"}).sort_values(["station", "offset"], kind="stable")
+    book.to_csv(FOLDER / "mussel_book.csv", index=False, lineterminator="\n")
+    initial = place.loc[frame.locate(sample.loc[sample["role"] == "initial", "unit_id"])]
+    dug = initial.sort_values(["station", "offset"])[::2]
+    dug = dug.assign(dug=np.bincount(mussels["unit"], minlength=frame.size)[dug.index])
+    dug.to_csv(FOLDER / "mussel_dug.csv", index=False, lineterminator="\n")
+
+
+def old_works():
+    """Soil with hot spots of lead and of arsenic, and a laboratory's results for one survey."""
+    rng = np.random.default_rng(1)
+    corners = np.array([(0, 0), (200, 0), (200, 90), (150, 140), (0, 140)])
+    site = shapely.Polygon(corners + np.array([520_000, 5_580_000]))
+    write_area("works_boundary.shp", "Synthetic old works", site)
+    frame = geoacs.read_frame(FOLDER / "works_boundary.shp", cell_size=10)
+    xy = frame.units.centres(np.arange(frame.size)) - site.bounds[:2]
+
+    def levels(background, *hot_spots):
+        mean = np.full(frame.size, float(background))
+        for x, y, peak in hot_spots:
+            mean += peak * np.exp(-(np.hypot(*(xy - (x, y)).T) ** 2) / (2 * 11**2))
+        return (mean * rng.lognormal(0, 0.45, frame.size)).round(2)
+
+    truth = {
+        "lead": levels(70, (55, 95, 1800), (150, 35, 900)),
+        "arsenic": levels(6, (110, 70, 70)),
+        "cadmium": levels(0.4, (55, 95, 3)),
+    }
+    print(
+        "The true means are",
+        {name: round(float(values.mean()), 2) for name, values in truth.items()},
+    )
+    others = {name: values for name, values in truth.items() if name != "lead"}
+    design = geoacs.Design(geoacs.Balanced(70), geoacs.Cluster(">=400", trigger="arsenic>=20"))
+    survey = design.run(geoacs.Population(frame, truth["lead"], "lead", others), seed=1)
+    ids = sorted(survey.to_geodataframe()["unit_id"])
+    rows = []
+    for unit_id, unit in zip(ids, frame.locate(ids), strict=True):
+        for analyte, limit in {"lead": 10, "arsenic": 4, "cadmium": 0.5}.items():
+            value = truth[analyte][unit]
+            rows.append(
+                [unit_id, analyte, max(value, limit), "U" if value < limit else "", "mg/kg"]
+            )
+    results = pd.DataFrame(rows, columns=["unit_id", "analyte", "result", "qualifier", "units"])
+    results.to_csv(FOLDER / "works_results.csv", index=False, lineterminator="\n")
+
+
 if __name__ == "__main__":
     published()
     reserve()
+    mussel_bed()
+    old_works()
