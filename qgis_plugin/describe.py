@@ -20,48 +20,64 @@ def description() -> dict[str, Any]:
     """The table of options, and each command's flags: null for one that is as in the table."""
     before = json.loads(FILE.read_text("utf-8"))
     table = {
-        name: _settled(option._asdict(), before["options"].get(name))
+        name: _with_settled_choices(option._asdict(), before["options"].get(name))
         for name, option in options.table().items()
     }
     commands: dict[str, Any] = {}
     for command in cli.COMMANDS:
-        parser, flags = argparse.ArgumentParser(add_help=False), {}
-        module = cli._MODULES.get(command, command)
-        importlib.import_module(f"geoacs.cli.{module}").add_arguments(parser)
-        for action in parser._actions:
-            if action.option_strings and action.help != argparse.SUPPRESS:
-                name, own = action.option_strings[0].removeprefix("--"), _own(action)
-                shared = name in table and table[name]["help"] == own["help"]
+        commands[command] = {}
+        for name, flag in _flags_of(command).items():
+            if name in table and table[name]["help"] == flag["help"]:
+                commands[command][name] = None
+            else:
                 earlier = before["commands"].get(command, {}).get(name)
-                flags[name] = None if shared else _settled(own, earlier)
-        commands[command] = flags
+                commands[command][name] = _with_settled_choices(flag, earlier)
     return {"options": table, "commands": commands}
 
 
-def _own(action: argparse.Action) -> dict[str, Any]:
+def _flags_of(command: str) -> dict[str, dict[str, Any]]:
+    parser = argparse.ArgumentParser(add_help=False)
+    module = cli._MODULES.get(command, command)
+    importlib.import_module(f"geoacs.cli.{module}").add_arguments(parser)
+    flags = {}
+    for action in parser._actions:
+        if action.option_strings and action.help != argparse.SUPPRESS:
+            flags[action.option_strings[0].removeprefix("--")] = _described(action)
+    return flags
+
+
+def _described(action: argparse.Action) -> dict[str, Any]:
     metavar = str(action.metavar or "")
-    words = action.choices or (metavar.split("|") if re.fullmatch(r"[a-z|]+", metavar) else [])
+    choices = {}
+    if action.choices:
+        if action.default is None:  # the engine then chooses by itself
+            choices[""] = "Whichever suits"
+        choices |= {word: word.capitalize() for word in action.choices}
+    elif re.fullmatch(r"[a-z|]+", metavar):
+        choices = {word: word.capitalize() for word in metavar.split("|")}
     return {
         "kind": "switch" if action.nargs == 0 else _KINDS.get(action.type, "text"),
         "metavar": metavar,
         "label": action.dest.replace("_", " ").capitalize(),
         "help": (action.help or "").replace("%%", "%"),
-        "choices": {word: word.capitalize() for word in words},
+        "choices": choices,
     }
 
 
-def _settled(option: dict[str, Any], earlier: dict[str, Any] | None) -> dict[str, Any]:
-    """Models store a choice by its position, so new ones go last, wherever the engine has them."""
+def _with_settled_choices(option: dict[str, Any], earlier: dict[str, Any] | None) -> dict[str, Any]:
+    """Models store a choice by its position, so new ones go last, wherever the engine has them.
+
+    The engine lists its default first.
+    """
     choices = dict(option.pop("choices"))
     if not choices:
         return option
     if len(choices) == 1:  # there is nothing to choose, unless it can be left out
         choices = {"": "None", **choices}
-    stated = [word for word in choices if re.search(rf"default {word}(?![\w-])", option["help"])]
     order = dict.fromkeys([*(earlier or {}).get("choices", ()), *choices])
     return option | {
         "choices": {word: choices[word] for word in order if word in choices},
-        "default": [*filter(None, stated), *choices][0],
+        "default": next(iter(choices)),
     }
 
 

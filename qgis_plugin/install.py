@@ -16,7 +16,7 @@ PLUGIN = "geoacs_qgis"
 
 
 def own_folder() -> Path | None:
-    """QGIS does not tell a dropped script where it is, but the function that runs it knows."""
+    """Where this file is. QGIS does not tell a dropped script, but its caller knows."""
     for caller in inspect.stack(0):
         for name in (caller.filename, caller.frame.f_locals.get("filepath")):
             if Path(str(name)).name == "install.py":
@@ -26,6 +26,7 @@ def own_folder() -> Path | None:
 
 
 def install(folder: Path) -> None:
+    """Build the zip from the download's `folder` qgis_plugin, install it, and open Set up."""
     if not (folder / "package.py").exists() or not (folder.parent / "geoacs").is_dir():
         advice = "Unpack the whole download first, then drag qgis_plugin/install.py onto QGIS."
         QMessageBox.warning(qgis.utils.iface.mainWindow(), "geoacs", advice)
@@ -40,5 +41,6 @@ def install(folder: Path) -> None:
         qgis.utils.plugins[PLUGIN].window.set_up()
 
 
-if found := own_folder():
-    install(found)
+download = own_folder()
+if download:
+    install(download)

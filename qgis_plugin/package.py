@@ -41,6 +41,7 @@ def contents() -> Iterator[tuple[str, bytes]]:
 
 
 def build(out: Path) -> None:
+    """Write the zip."""
     files = dict(contents())
     out.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(out, "w") as archive:
@@ -51,6 +52,7 @@ def build(out: Path) -> None:
 
 
 def main() -> None:
+    """The command line."""
     parser = argparse.ArgumentParser(description="Build the QGIS plugin's zip.")
     parser.add_argument("out", metavar="OUT.zip", type=Path)
     out = parser.parse_args().out

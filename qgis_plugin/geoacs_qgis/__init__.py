@@ -1,4 +1,4 @@
-"""geoacs in QGIS. It imports only qgis and the standard library; the engine runs apart."""
+"""geoacs in QGIS. It imports only what QGIS comes with; the engine runs in its own process."""
 
 from pathlib import Path
 from typing import Any
@@ -7,6 +7,7 @@ ICON = str(Path(__file__).with_name("icon.svg"))
 
 
 def classFactory(iface: Any) -> Any:
+    """The plugin, which QGIS asks for by this name."""
     from .plugin import Plugin
 
     return Plugin(iface)

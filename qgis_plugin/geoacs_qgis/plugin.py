@@ -11,12 +11,15 @@ from .survey import layers
 
 
 class Plugin:
+    """The object that QGIS starts and stops."""
+
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: Provider | None = None
         self.window: Any = None
 
     def initProcessing(self) -> None:
+        """Add the algorithms. qgis_process calls only this."""
         if self.provider is None:
             self.provider = Provider()
             QgsApplication.processingRegistry().addProvider(self.provider)
@@ -24,12 +27,14 @@ class Plugin:
             _use_real_names(QgsProject.instance().mapLayers().values())
 
     def initGui(self) -> None:
+        """Add the algorithms, the menu and the panel."""
         from .gui.window import Window
 
         self.initProcessing()
         self.window = Window(self.iface)
 
     def unload(self) -> None:
+        """Remove all that was added."""
         if self.window is not None:
             self.window.remove()
         if self.provider is not None:

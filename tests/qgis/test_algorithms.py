@@ -202,7 +202,7 @@ def test_several_species_and_land_left_out(qgis, cli, data, tmp_path):
     ran = qgis.run("run", POPULATION=tmp_path / "both.gpkg", EXCLUDE=marsh, **given)["JSON"]
     same = ["--value=count", "--trigger=other", "--n=40", "--seed=1", "--exclude=marsh.gpkg"]
     assert but(ran) == but(cli.json("run", "both.gpkg", *same)) and ran["units"] < len(cells)
-    headlines = [headline for headline, _ in qgis.standing(tmp_path / "a.gpkg")["answers"]]
+    headlines = [headline for headline, _ in qgis.overview(tmp_path / "a.gpkg")["answers"]]
     assert headlines == [ran["headline"], ran["variables"]["other"]["headline"]]
 
 

@@ -51,12 +51,12 @@ def test_nothing_that_the_security_scan_blocks(files):
         assert b"marshal.load" not in files[name], name  # writing it, for a digest, is safe
 
 
-def test_qgis_imports_only_itself_and_the_standard_library(files):
+def test_qgis_imports_only_itself_its_gdal_and_the_standard_library(files):
     for name, code in files.items():
         if name.endswith(".py") and "/bundled/" not in name:
             tree = ast.parse(code, feature_version=(3, 8))
             # Processing's Python package, with its WidgetWrapper, is not a stable interface.
-            assert imports(tree) <= {"qgis", *sys.stdlib_module_names}, name
+            assert imports(tree) <= {"qgis", "osgeo", *sys.stdlib_module_names}, name
             assert b"widget_wrapper" not in code, name
 
 

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Any, Callable, Mapping, Sequence
 
-from ..errors import Refusal
+from ..errors import SET_UP, PluginError
 from . import interpreter, process
 
 
@@ -21,17 +21,39 @@ def call(
     cancelled: Callable[[], bool],
     folder: Path | None = None,
 ) -> dict[str, Any]:
-    """The JSON of ``geoacs COMMAND``. `progress` hears percentages; a flag of None is left out."""
+    """Run ``geoacs COMMAND`` in the first Python that can.
+
+    Parameters
+    ----------
+    command : str
+    paths : sequence
+        Its arguments.
+    flags : mapping, optional
+        By name. True is a switch, and None or False is left out.
+    note, progress : callable
+        They are told of each note, and of the percentage that is done.
+    cancelled : callable
+        Says whether to stop.
+    folder : Path, optional
+        The working folder.
+
+    Returns
+    -------
+    dict
+        Its JSON, with what it would have printed under ``printed``.
+    """
     python = interpreter.find()
-    arguments = [
-        f"--{name}" if value is True else f"--{name}={value}"
-        for name, value in (flags or {}).items()
-        if value is not None and value is not False
-    ]
+    arguments = []
+    for name, value in (flags or {}).items():
+        if value is True:
+            arguments.append(f"--{name}")
+        elif value is not None and value is not False:
+            arguments.append(f"--{name}={value}")
     output: list[str] = []
     messages: list[str] = []
 
-    def hear(line: str) -> None:
+    def on_message(line: str) -> None:
+        # The engine marks each line on standard error as progress, a note or an error.
         if re.fullmatch(r"progress \d(\.\d+)?", line):
             progress(100 * float(line.split()[1]))
         elif line.startswith("Note: "):
@@ -43,7 +65,7 @@ def call(
         python.command(interpreter.BUNDLED / "launch.py", command, *paths, *arguments, "--json"),
         {**python.environment(), "GEOACS_PROGRESS": "1"},
         output.append,
-        hear,
+        on_message,
         cancelled,
         folder,
     )
@@ -52,9 +74,8 @@ def call(
     said = "\n".join(messages)
     refused = re.search(r"^(?:Error|geoacs[\w -]*: error): (.*)", said, re.MULTILINE | re.DOTALL)
     if code == 2 and refused:
-        raise Refusal(refused[1])
-    raise Refusal(
+        raise PluginError(refused[1])
+    raise PluginError(
         f"The geoacs engine stopped unexpectedly (exit code {code}) in {python}. If a library "
-        "there is broken, Plugins > geoacs > Set up can make a private environment.\n"
-        + "\n".join(messages[-12:])
+        f"there is broken, {SET_UP} can make a private environment.\n" + "\n".join(messages[-12:])
     )

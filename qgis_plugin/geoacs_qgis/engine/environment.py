@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Callable, Iterator
 
-from ..errors import Cancelled, Refusal
+from ..errors import CancelledError, PluginError
 from . import interpreter, process
 from .interpreter import Python
 
@@ -21,12 +21,12 @@ _ON_MACOS = (
 _INSTALL = ("install", "--only-binary=:all:", "--disable-pip-version-check", "--no-input")
 
 
-class NotFetched(Refusal):
+class DownloadError(PluginError):
     """pip ran, and failed."""
 
 
 def make(say: Callable[[str], object], cancelled: Callable[[], bool]) -> Python:
-    """Try each way until one carries out a survey. A failure leaves nothing behind.
+    """Make the environment in the first way that passes a trial. A failure leaves nothing behind.
 
     The first line of a refusal is the next step. pip runs as the user has it configured.
     """
@@ -36,18 +36,18 @@ def make(say: Callable[[str], object], cancelled: Callable[[], bool]) -> Python:
         code = process.run(python.command(*arguments), python.environment(), say, say, cancelled)
         return code == 0
 
-    failures: list[Refusal] = []
+    failures: list[PluginError] = []
     for base, virtual in _ways():
         _remove()
         try:
             return _make(base, virtual, run)
-        except Refusal as refusal:
+        except PluginError as error:
             _remove()
-            if isinstance(refusal, Cancelled):
+            if isinstance(error, CancelledError):
                 raise
-            say(str(refusal))
-            failures.append(refusal)
-    if any(isinstance(failure, NotFetched) for failure in failures):
+            say(str(error))
+            failures.append(error)
+    if any(isinstance(failure, DownloadError) for failure in failures):
         step = "Check the internet connection and the disk space, and try again."
     elif sys.platform == "linux":
         step = (
@@ -55,7 +55,7 @@ def make(say: Callable[[str], object], cancelled: Callable[[], bool]) -> Python:
         )
     else:
         step = "Install Python from python.org, and try again."
-    raise Refusal("\n".join([step, *dict.fromkeys(map(str, failures))]))
+    raise PluginError("\n".join([step, *dict.fromkeys(map(str, failures))]))
 
 
 def _ways() -> Iterator[tuple[Python, bool]]:
@@ -65,7 +65,9 @@ def _ways() -> Iterator[tuple[Python, bool]]:
     that finds sqlite3.dll. Then it stays as it is, and is given a folder of libraries.
     """
     named = [p for p in interpreter.candidates() if p != interpreter.private_python()]
-    places = [*map(shutil.which, _ON_PATH), *(_ON_MACOS if sys.platform == "darwin" else ())]
+    places = [shutil.which(name) for name in _ON_PATH]
+    if sys.platform == "darwin":
+        places += _ON_MACOS
     others = [Python(place, "Python") for place in places if place and Path(place).is_file()]
     for python in dict.fromkeys([*named, *others]):
         yield python, True
@@ -75,24 +77,25 @@ def _ways() -> Iterator[tuple[Python, bool]]:
 
 def _make(base: Python, virtual: bool, run: Callable[..., bool]) -> Python:
     folder = interpreter.private_folder()
-    _prove(base, "--bare")
+    _require_working(base, "--bare")
     if virtual and not run(base, "-m", "venv", folder):
-        raise Refusal(f"{base} could not make an environment.")
+        raise PluginError(f"{base} could not make an environment.")
     private = interpreter.private_python()
-    _prove(private, "--bare")  # before anything is downloaded
+    _require_working(private, "--bare")  # before anything is downloaded
     if not run(private, "-m", "pip", "--version"):
-        raise Refusal(f"{base} has no pip.")
+        raise PluginError(f"{base} has no pip.")
     target = [] if virtual else ["--target", folder]
     needs = interpreter.BUNDLED / "requirements.txt"
     if not run(private, "-m", "pip", *_INSTALL, *target, "-r", needs):
-        raise NotFetched(f"pip could not install the libraries for {base}.")
-    _prove(private)
+        raise DownloadError(f"pip could not install the libraries for {base}.")
+    _require_working(private)
     return private
 
 
-def _prove(python: Python, *arguments: str) -> None:
-    if fault := interpreter.probe(python, *arguments).fault:
-        raise Refusal(f"{python} {fault}")
+def _require_working(python: Python, *arguments: str) -> None:
+    fault = interpreter.probe(python, *arguments).fault
+    if fault:
+        raise PluginError(f"{python} {fault}")
 
 
 def _remove() -> None:

@@ -14,7 +14,7 @@ from typing import Iterator, NamedTuple
 
 from qgis.core import QgsApplication, QgsSettings
 
-from ..errors import Cancelled, Refusal
+from ..errors import SET_UP, CancelledError, PluginError
 from . import process
 
 SETTING = "geoacs/python"
@@ -28,9 +28,18 @@ _FOR_PYTHON = ("PYTHON", "QT_", "QGIS_", "DYLD_", "LD_LIBRARY_PATH", "LD_PRELOAD
 
 @dataclass(frozen=True)
 class Python:
-    """`origin` tells the user where it came from. Only QGIS's `own` shares QGIS's environment.
+    """A Python interpreter that might run the engine.
 
-    `libraries` is a folder of packages that come before its own.
+    Attributes
+    ----------
+    path
+        The program.
+    origin
+        Where it came from, for the user.
+    own
+        Whether it is QGIS's own, which alone shares QGIS's environment variables.
+    libraries
+        A folder of packages that come before its own.
     """
 
     path: str
@@ -42,9 +51,12 @@ class Python:
         return f"{self.origin} ({self.path})"
 
     def command(self, *arguments: object) -> list[str]:
-        return [self.path, *([] if self.own else ["-I"]), "-X", "utf8", *map(str, arguments)]
+        """The command line that runs it with these arguments."""
+        isolated = [] if self.own else ["-I"]
+        return [self.path, *isolated, "-X", "utf8", *map(str, arguments)]
 
     def environment(self) -> dict[str, str]:
+        """The environment variables to run it with."""
         if not self.own:
             dropped: tuple[str, ...] = (*_FOR_PYTHON, *_FOR_GDAL)
         else:
@@ -55,12 +67,15 @@ class Python:
     def fault(self) -> str:
         """Why it cannot run the engine; empty if it can."""
         try:
-            return probe(self).fault and f"{self} {probe(self).fault}"
-        except Refusal as refusal:
-            return f"{self.origin}: {refusal}"
+            fault = probe(self).fault
+        except PluginError as error:
+            return f"{self.origin}: {error}"
+        return f"{self} {fault}" if fault else ""
 
 
-class Findings(NamedTuple):
+class ProbeResult(NamedTuple):
+    """Why a Python cannot run the engine, if it cannot; and the packages that it lacks."""
+
     fault: str
     lacks: list[str]  # with those that the engine does without
 
@@ -72,14 +87,15 @@ def find() -> Python:
             return python
     faults = "".join(f"\n- {python.fault()}" for python in candidates())
     probe.cache_clear()  # the user is about to mend something
-    raise Refusal(
+    raise PluginError(
         f"geoacs found no Python with the libraries that it needs.{faults}\n"
-        "In QGIS, Plugins > geoacs > Set up can make a private environment that has them. "
+        f"In QGIS, {SET_UP} can make a private environment that has them. "
         "Or set GEOACS_PYTHON to a Python that does."
     )
 
 
 def candidates() -> Iterator[Python]:
+    """The Pythons to try, in order."""
     if os.environ.get("GEOACS_PYTHON"):
         yield Python(_anchored(os.environ["GEOACS_PYTHON"]), "GEOACS_PYTHON")
     if QgsSettings().value(SETTING):
@@ -95,7 +111,7 @@ def _anchored(program: str) -> str:
 
 
 def private_folder() -> Path:
-    """In the user's profile, but not in the plugin's folder, which an upgrade replaces."""
+    """The private environment's place: in the profile, where an upgrade leaves it alone."""
     return Path(QgsApplication.qgisSettingsDirPath()) / "geoacs" / "environment"
 
 
@@ -109,21 +125,22 @@ def private_python() -> Python:
 
 
 def own_python() -> Python:
-    """On Windows and macOS `sys.executable` is QGIS itself, which must not be started again."""
-    program, prefix = Path(sys.executable), Path(sys.prefix)
-    places = [
-        prefix / "python.exe",
-        *([program.with_name("python")] if sys.platform == "darwin" else []),
-        prefix / "bin" / f"python{sys.version_info[0]}.{sys.version_info[1]}",
-        *([program] if program.name.lower().startswith("python") else []),
-        prefix / "bin" / "python3",
-    ]
+    """QGIS's own Python. On Windows and macOS `sys.executable` is not that, but QGIS itself."""
+    program = Path(sys.executable)
+    prefix = Path(sys.prefix)
+    places = [prefix / "python.exe"]
+    if sys.platform == "darwin":
+        places.append(program.with_name("python"))
+    places.append(prefix / "bin" / f"python{sys.version_info.major}.{sys.version_info.minor}")
+    if program.name.lower().startswith("python"):
+        places.append(program)
+    places.append(prefix / "bin" / "python3")
     path = next((place for place in places if place.is_file()), places[-1])
     return Python(str(path), "QGIS's own Python", own=True)
 
 
 @lru_cache(maxsize=None)
-def probe(python: Python, *arguments: str) -> Findings:
+def probe(python: Python, *arguments: str) -> ProbeResult:
     """Have it carry out a small survey. With ``--bare``, ask only if libraries could be added."""
     output: list[str] = []
     messages = ["no answer"]
@@ -136,6 +153,6 @@ def probe(python: Python, *arguments: str) -> Findings:
             messages.append,
             lambda: time.monotonic() > deadline,
         )
-        return Findings(**json.loads(output[-1]))
-    except (Cancelled, IndexError, TypeError, ValueError):
-        raise Refusal(f"{python.path} does not work as Python 3 ({messages[-1]}).") from None
+        return ProbeResult(**json.loads(output[-1]))
+    except (CancelledError, IndexError, TypeError, ValueError):
+        raise PluginError(f"{python.path} does not work as Python 3 ({messages[-1]}).") from None

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Callable, Mapping, Sequence
 
-from ..errors import Cancelled, Refusal
+from ..errors import CancelledError, PluginError
 
 _GRACE = 3.0  # seconds for an interrupted engine to remove its drafts
 
@@ -25,7 +25,7 @@ def run(
     cancelled: Callable[[], bool],
     folder: Path | None = None,
 ) -> int:
-    """Hand over each line of standard output and error, in this thread. Gives the exit code."""
+    """Run a program and give its exit code. Each line that it prints is heard in this thread."""
     try:
         child = subprocess.Popen(  # nosec B603 # a list of arguments, and no shell
             command,
@@ -40,7 +40,7 @@ def run(
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
     except OSError as error:
-        raise Refusal(f"{command[0]} could not be started: {error.strerror}.") from None
+        raise PluginError(f"{command[0]} could not be started: {error.strerror}.") from None
     lines: queue.Queue[tuple[Callable[[str], object], str | None]] = queue.Queue()
 
     def read(stream: IO[str], listener: Callable[[str], object]) -> None:
@@ -55,7 +55,7 @@ def run(
     try:
         while open_streams:
             if cancelled():
-                raise Cancelled
+                raise CancelledError
             with suppress(queue.Empty):
                 listener, line = lines.get(timeout=0.1)
                 if line is None:

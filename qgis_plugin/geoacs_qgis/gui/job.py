@@ -9,11 +9,14 @@ from qgis.core import QgsApplication, QgsTask
 from qgis.PyQt.QtCore import pyqtSignal
 
 from ..engine import commands
-from ..errors import Refusal
+from ..errors import PluginError
 
 
 class Job(QgsTask):
-    """Whoever starts one keeps it until `done` or `failed` is called."""
+    """A task that does some `work`, then gives its result to `done` or its message to `failed`.
+
+    Whoever starts one keeps it until then. `said` carries the notes that are made on the way.
+    """
 
     said = pyqtSignal(str)
 
@@ -25,11 +28,14 @@ class Job(QgsTask):
         failed: Callable[[str], object],
     ) -> None:
         super().__init__(title)
-        self._work, self._done, self._failed = work, done, failed
+        self._work = work
+        self._done = done
+        self._failed = failed
         self._result: Any = None
         self._message = "Cancelled."
 
     def start(self) -> None:
+        """Hand it to QGIS's task manager."""
         QgsApplication.taskManager().addTask(self)
 
     def abandon(self) -> None:
@@ -41,6 +47,7 @@ class Job(QgsTask):
     def call(
         self, command: str, paths: Sequence[object], flags: Mapping[str, object] | None = None
     ) -> dict[str, Any]:
+        """Run an engine command as a part of this job, and give its JSON."""
         return commands.call(
             command,
             paths,
@@ -51,15 +58,18 @@ class Job(QgsTask):
         )
 
     def run(self) -> bool:
+        """Do the work. QGIS calls this in another thread."""
         try:
-            self._result, self._message = self._work(self), ""
-        except Refusal as refusal:
-            self._message = str(refusal)
+            self._result = self._work(self)
+            self._message = ""
+        except PluginError as error:
+            self._message = str(error)
         except Exception:  # one that left this thread would end QGIS, and unsaved counts with it
             self._message = traceback.format_exc()
         return True
 
     def finished(self, _succeeded: bool) -> None:
+        """Report the outcome. QGIS calls this in the main thread."""
         if self._message:
             self._failed(self._message)
         else:

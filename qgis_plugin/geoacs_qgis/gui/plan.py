@@ -9,6 +9,7 @@ from typing import Any, Mapping
 
 from qgis.core import (
     QgsApplication,
+    QgsMapLayer,
     QgsMapLayerProxyModel,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
@@ -20,107 +21,117 @@ from qgis.core import (
 from qgis.gui import QgsFileWidget, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import (
+    QComboBox,
     QDialog,
     QDialogButtonBox,
     QDoubleSpinBox,
     QFormLayout,
+    QHBoxLayout,
     QLineEdit,
     QSpinBox,
     QVBoxLayout,
     QWidget,
 )
 
-from ..inputs.vector import plain
-from ..provider.options import TABLE, as_parameters
+from ..inputs.vector import location, null_to_none
+from ..provider.options import KNOWN_MAP, KNOWN_PART, TABLE, as_parameters
 from ..survey import layers
-from .widgets import alarm, paragraph
+from .widgets import alarm, paragraph, parts_of
 
 _INTRODUCTION = (
-    "geoacs draws the first cells at random. Wherever you find something, it adds the cells "
+    "geoacs spreads the first cells over the area. Wherever you find something, it adds the cells "
     "around. Not sure of the numbers? <a href='advise'>Ask for advice.</a>"
 )
+_USUAL_CELL_SIZE = 100
+_USUAL_BUDGET = 150
+_INITIAL_DESIGNS = list(TABLE["initial"]["choices"])
 _NO_LIMIT = "No limit: one large patch can multiply the work"
 _NO_GROWTH = list(TABLE["rule"]["choices"]).index("none")
 _MOST_PARTS = 20  # a layer of more polygons is taken for a grid, until a cell size is given
 
 
 class PlanDialog(QDialog):
+    """A short dialog for the algorithm geoacs:plan.
+
+    Parameters
+    ----------
+    parent : QWidget
+    given : mapping
+        Parameters of the algorithm. Those that have no box here are passed on.
+    advice : str, optional
+        HTML that says where they came from, in place of the usual introduction.
+    """
+
     planned = pyqtSignal(object, str)  # the survey's path, and what the engine noted
     more = pyqtSignal(object)  # the parameters so far, for Processing's dialog
-    command = pyqtSignal(str)
+    command = pyqtSignal(str)  # a link that was clicked
 
     def __init__(self, parent: QWidget, given: Mapping[str, Any], advice: str = "") -> None:
-        """`given` are parameters of geoacs:plan. Those that have no box here are passed on."""
         super().__init__(parent)
         self.setWindowTitle("Plan a survey")
-        self.given, self.task = dict(given), None
-        self.area = QgsMapLayerComboBox()
-        kinds = QgsMapLayerProxyModel.Filter
-        self.area.setFilters(kinds.PolygonLayer | kinds.RasterLayer)
-        project = QgsProject.instance()
-        taken = [
-            layer for path in layers.surveys(project) for layer in layers.loaded(project, path)
-        ]
-        self.area.setExceptedLayerList([x for x in taken if x is not given.get("AREA")])
-        if given.get("AREA"):
-            self.area.setLayer(given["AREA"])
-        self.numbers = {
-            "CELL_SIZE": _box(QDoubleSpinBox(), "The layer's own cells", " m"),
-            "MAX_UNITS": _box(
-                QSpinBox(), _NO_LIMIT if given.get("RULE") != _NO_GROWTH else "Not needed"
-            ),
-            "N": _box(QSpinBox(), "As the design has it"),
-        }
-        self._fit_cells()
-        self.area.layerChanged.connect(self._fit_cells)
-        for name, box in self.numbers.items():
-            usual = {"MAX_UNITS": 150, "N": 30}.get(name, box.value())
-            box.setValue(given.get(name) or (0 if advice else usual))
+        self.given = dict(given)
+        self.task: QgsProcessingAlgRunnerTask | None = None
+        self._add_layer_pickers()
+        self._add_number_boxes(is_advised=bool(advice))
         self.subject = QLineEdit()
         self.subject.setPlaceholderText("In the plural, such as nests")
         self.file = QgsFileWidget()
         self.file.setStorageMode(QgsFileWidget.StorageMode.SaveFile)
         self.file.setFilter("Surveys (*.gpkg)")
         self.file.setConfirmOverwrite(False)
-        self.file.setFilePath(
-            str(layers.unused(Path(project.homePath() or Path.home(), "survey.gpkg")))
-        )
-        self._build(advice or _INTRODUCTION)
+        folder = Path(QgsProject.instance().homePath() or Path.home())
+        self.file.setFilePath(str(layers.unused(folder / "survey.gpkg")))
+        self._lay_out(advice or _INTRODUCTION)
+        self._offer_parts()
+        self.known_part.setCurrentText(self.given.get("KNOWN_PART") or "")
 
     def parameters(self) -> dict[str, Any]:
+        """The algorithm's parameters, as the boxes now stand."""
         name = self.file.filePath().strip()
+        if name and not name.lower().endswith(".gpkg"):
+            name += ".gpkg"
         return {
             **self.given,
             **{key: box.value() or None for key, box in self.numbers.items()},
             "AREA": self.area.currentLayer(),
+            "KNOWN": self.known.currentLayer(),
+            "KNOWN_PART": self.known_part.currentData(),
             "VALUE": self.subject.text().strip() or None,
-            "OUTPUT": name if not name or name.lower().endswith(".gpkg") else f"{name}.gpkg",
+            "OUTPUT": name,
         }
 
     def accept(self) -> None:
+        """Plan the survey in the background. The dialog closes only if that succeeds."""
         given = self.parameters()
+        self._path = Path(given["OUTPUT"])
         if given["AREA"] is None:
-            return alarm(self.message, "Add your boundary to the map first: Layer > Add Layer.")
-        if not Path(given["OUTPUT"]).is_absolute():
-            return alarm(self.message, "Choose a folder and a name to save the survey under.")
-        if Path(given["OUTPUT"]).exists():
-            return alarm(self.message, "That file exists, and may hold counts. Choose a new name.")
-        self._path, self._feedback = Path(given["OUTPUT"]), _Feedback()
-        self._context = QgsProcessingContext()
-        self._context.setProject(QgsProject.instance())
-        plan = QgsApplication.processingRegistry().algorithmById("geoacs:plan")
-        task = self.task = QgsProcessingAlgRunnerTask(plan, given, self._context, self._feedback)
-        task.executed.connect(self._finished)
-        alarm(self.message, "")
-        self._show_busy(True)
-        QgsApplication.taskManager().addTask(task)
-        return None
+            alarm(self.message, "Add your boundary to the map first: Layer > Add Layer.")
+        elif not self._path.is_absolute():
+            alarm(self.message, "Choose a folder and a name to save the survey under.")
+        elif self._path.exists():
+            alarm(self.message, "That file exists, and may hold counts. Choose a new name.")
+        else:
+            if given["N"] and given["KNOWN"] is None:  # as evenly spread as with a budget alone
+                given.setdefault("INITIAL", _INITIAL_DESIGNS.index("balanced"))
+            self._start(given)
 
     def reject(self) -> None:
+        """Cancel the planning if it is under way; otherwise close."""
         if self.task is None:
             super().reject()
         else:
             self.task.cancel()
+
+    def _start(self, given: dict[str, Any]) -> None:
+        self._feedback = _Feedback()
+        self._context = QgsProcessingContext()
+        self._context.setProject(QgsProject.instance())
+        plan = QgsApplication.processingRegistry().algorithmById("geoacs:plan")
+        self.task = QgsProcessingAlgRunnerTask(plan, given, self._context, self._feedback)
+        self.task.executed.connect(self._finished)
+        alarm(self.message, "")
+        self._show_busy(True)
+        QgsApplication.taskManager().addTask(self.task)
 
     def _finished(self, succeeded: bool, _results: object) -> None:
         self.task = None
@@ -139,18 +150,79 @@ class PlanDialog(QDialog):
     def _fit_cells(self, *_: object) -> None:
         layer = self.area.currentLayer()
         gridded = not isinstance(layer, QgsVectorLayer) or layer.featureCount() > _MOST_PARTS
-        self.numbers["CELL_SIZE"].setValue(0 if layer is not None and gridded else 100)
+        self.numbers["CELL_SIZE"].setValue(0 if layer is not None and gridded else _USUAL_CELL_SIZE)
 
     def _leave(self, signal: Any, value: object) -> None:
         if self.task is None:
             self.reject()
             signal.emit(value)
 
-    def _build(self, introduction: str) -> None:
-        lead, self.message = paragraph(introduction), paragraph("")
+    def _offer_parts(self, *_: object) -> None:
+        """List the numeric fields or the bands of what is known, if there is any choice."""
+        layer = self.known.currentLayer()
+        parts = parts_of(layer)
+        if isinstance(layer, QgsVectorLayer):
+            stored = location(layer)
+            fields = layer.fields()
+            parts = [name for name in parts if fields.field(name).isNumeric() and name != "fid"]
+            if stored and layers.is_survey(stored.path):
+                parts = []
+        elif len(parts) == 1:
+            parts = []
+        self.known_part.clear()
+        self.known_part.addItem("Field or band…", None)
+        for part in parts:
+            self.known_part.addItem(part, part)
+        self.known_part.setVisible(bool(parts))
+
+    def _add_layer_pickers(self) -> None:
+        project = QgsProject.instance()
+        of_surveys = []
+        for path in layers.surveys(project):
+            of_surveys += layers.loaded(project, path)
+        kinds = QgsMapLayerProxyModel.Filter
+
+        self.area = QgsMapLayerComboBox()
+        self.area.setFilters(kinds.PolygonLayer | kinds.RasterLayer)
+        chosen = self.given.get("AREA")
+        self.area.setExceptedLayerList([layer for layer in of_surveys if layer is not chosen])
+        if chosen is not None:
+            self.area.setLayer(chosen)
+
+        self.known = QgsMapLayerComboBox()
+        self.known.setFilters(kinds.PointLayer | kinds.PolygonLayer | kinds.RasterLayer)
+        self.known.setAllowEmptyLayer(True, "Nothing")
+        self.known.setLayer(self.given.get("KNOWN"))
+        self.known.setToolTip(KNOWN_MAP.help)
+        self.known.layerChanged.connect(self._offer_parts)
+        self.known_part = QComboBox()
+        self.known_part.setToolTip(KNOWN_PART.help)
+
+    def _add_number_boxes(self, is_advised: bool) -> None:
+        no_budget = "Not needed" if self.given.get("RULE") == _NO_GROWTH else _NO_LIMIT
+        no_start = "As the design has it" if is_advised else "Three quarters of the most"
+        self.numbers = {
+            "CELL_SIZE": _box(QDoubleSpinBox(), "The layer's own cells", " m"),
+            "MAX_UNITS": _box(QSpinBox(), no_budget),
+            "N": _box(QSpinBox(), no_start),
+        }
+        if not is_advised:
+            self._fit_cells()
+            self.numbers["MAX_UNITS"].setValue(_USUAL_BUDGET)
+        for name, box in self.numbers.items():
+            if self.given.get(name):
+                box.setValue(self.given[name])
+        self.area.layerChanged.connect(self._fit_cells)
+
+    def _lay_out(self, introduction: str) -> None:
+        lead = paragraph(introduction)
+        self.message = paragraph("")
         for label in (lead, self.message):
             label.linkActivated.connect(lambda name: self._leave(self.command, name))
         self.message.hide()
+        known = QHBoxLayout()
+        known.addWidget(self.known, stretch=1)
+        known.addWidget(self.known_part)
         form = QFormLayout()
         for label, widget in (
             ("Study area", self.area),
@@ -158,10 +230,12 @@ class PlanDialog(QDialog):
             ("What is counted", self.subject),
             (TABLE["max-units"]["label"], self.numbers["MAX_UNITS"]),
             ("Cells to start with (n)", self.numbers["N"]),
+            (KNOWN_MAP.label, known),
             ("Save the survey as", self.file),
         ):
             form.addRow(label, widget)
-        buttons, role = QDialogButtonBox(), QDialogButtonBox.ButtonRole
+        buttons = QDialogButtonBox()
+        role = QDialogButtonBox.ButtonRole
         self.plan = buttons.addButton("Plan", role.AcceptRole)
         self.others = buttons.addButton("More options…", role.ResetRole)
         buttons.addButton(QDialogButtonBox.StandardButton.Cancel)
@@ -178,39 +252,60 @@ class PlanDialog(QDialog):
         self.file.setMinimumWidth(56 * self.fontMetrics().averageCharWidth())
 
 
-def advised(asked: Mapping[str, Any], results: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
+def from_advice(asked: Mapping[str, Any], results: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
     """What `PlanDialog` takes, from the parameters and the results of geoacs:advise."""
     plan = QgsApplication.processingRegistry().algorithmById("geoacs:plan")
     shared = {p.name() for p in plan.parameterDefinitions()} - {"VALUE", "SEED", "OUTPUT"}
-    given = {name: value for name, value in asked.items() if name in shared and plain(value)}
-    for name, value in as_parameters(json.loads(results["OPTIONS"])).items():
+    given = {name: asked[name] for name in shared if null_to_none(asked.get(name))}
+    advised = json.loads(results["OPTIONS"])
+    if "KNOWN" in given:
+        advised.pop("aux", None)
+        if advised.get("initial") == "guided":
+            given["KNOWN"] = _in_project(given["KNOWN"])
+        else:  # the map is kept with the survey, but does not guide it
+            given["AUX_LAYER"] = given.pop("KNOWN")
+            given["AUX_PART"] = given.pop("KNOWN_PART", None)
+    for name, value in as_parameters(advised).items():
         # The advice repeats what it was told of the area, but knows only copies of the layers.
-        if not any(f"{name}_{way}" in given for way in ("LAYER", "BLOCKS")):
+        if f"{name}_LAYER" not in given and f"{name}_BLOCKS" not in given:
             given.setdefault(name, value)
     if "DISTANCE" in given:
         given.pop("NEIGHBOURS", None)
-    project, context = QgsProject.instance(), QgsProcessingContext()
+    given["AREA"] = _in_project(given["AREA"])
+
+    paragraphs = [f"<b>{escape(results['HEADLINE'])}</b>"]
+    for name in ("DESIGN", "EXPECTED", "CAVEAT"):
+        if results[name]:
+            paragraphs.append(escape(results[name]))
+    paragraphs.append("That design is filled in here. The rest of the advice is in the log behind.")
+    return given, "".join(f"<p>{text}</p>" for text in paragraphs)
+
+
+def _in_project(source: str) -> QgsMapLayer | None:
+    """A picker lists only the project's layers, so a file is added to them."""
+    project = QgsProject.instance()
+    context = QgsProcessingContext()
     context.setProject(project)
-    area = given["AREA"] = QgsProcessingUtils.mapLayerFromString(given["AREA"], context)
-    if area is not None and project.mapLayer(area.id()) is None:
-        project.addMapLayer(context.takeResultLayer(area.id()))
-    lead, *rest = (escape(text) for text in results["ADVICE"].split("\n\n"))
-    notes = [text.partition("\nWrote ")[0] for text in rest[2:] if text.startswith("Note: ")]
-    more = "".join(f"<p>{text}</p>" for text in (*rest[:2], *notes))
-    end = "That design is filled in here. The rest of the advice is in the log behind."
-    return given, f"<p><b>{lead}</b></p>{more}<p>{end}</p>"
+    layer = QgsProcessingUtils.mapLayerFromString(source, context)
+    if layer is not None and project.mapLayer(layer.id()) is None:
+        project.addMapLayer(context.takeResultLayer(layer.id()))
+    return layer
 
 
 class _Feedback(QgsProcessingFeedback):
+    """Keeps what the algorithm says, for the dialog to show."""
+
     def __init__(self) -> None:
         super().__init__()
         self.warnings: list[str] = []
         self.errors: list[str] = []
 
     def pushWarning(self, text: str) -> None:
+        """Keep a note."""
         self.warnings.append(text)
 
     def reportError(self, text: str, _fatal: bool = False) -> None:
+        """Keep an error."""
         self.errors.append(text)
 
 

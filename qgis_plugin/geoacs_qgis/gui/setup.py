@@ -23,6 +23,8 @@ _START = "<p>Start with Plugins > geoacs > Practise on the sample data, or Advis
 
 
 class SetupDialog(QDialog):
+    """Says which Python runs the engine, and offers to make or to choose one."""
+
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Set up geoacs")
@@ -56,6 +58,7 @@ class SetupDialog(QDialog):
         self.setMinimumWidth(600)
 
     def check(self) -> None:
+        """Try each Python, in the background."""
         self._start("Looking for a Python…", install=False)
 
     def reject(self) -> None:
@@ -65,6 +68,7 @@ class SetupDialog(QDialog):
         super().reject()
 
     def stop(self) -> None:
+        """Abandon whatever is under way."""
         if self.job:
             self.job.abandon()
             self.job = None

@@ -13,12 +13,11 @@ from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QMenu, QMessageBox
 
 from .. import ICON
-from ..errors import Refusal
+from ..errors import PluginError
 from ..survey import layers, layout, practice
-from ..survey.changes import CHANGES
-from . import picker
+from . import widgets
 from .panel import SurveyPanel
-from .plan import PlanDialog, advised
+from .plan import PlanDialog, from_advice
 from .setup import SetupDialog
 
 _SURVEYS = "Surveys (*.gpkg)"
@@ -39,7 +38,9 @@ _MENU = (
     {
         "report": "Write a report…",
         "layout": "Make a print layout",
-        "estimate": "Estimate by parts, or allow for detection…",
+        "map": "Draw a map to publish…",
+        "density": "Map the smoothed density…",
+        "estimate": "Estimate by parts, against a threshold, or with detection…",
     },
     {"repeat": "Repeat this survey…", "change": "Measure the change since an earlier one…"},
     {"open": "Open a survey…", "practise": "Practise on the sample data", "setup": "Set up…"},
@@ -50,13 +51,19 @@ _ENDINGS = {
     "atlas": "atlas.pdf",
     "sheet": "sheet.csv",
     "report": "report.html",
+    "map": "map.png",
+    "density": "density.gpkg",
     "repeat": "next.gpkg",
 }
 
 
 class Window:
+    """All that the plugin adds to QGIS's window: the menu, the panel and the dialogs."""
+
     def __init__(self, iface: Any) -> None:
-        self.iface, self.parent, self.project = iface, iface.mainWindow(), QgsProject.instance()
+        self.iface = iface
+        self.parent = iface.mainWindow()
+        self.project = QgsProject.instance()
         self.menu = QMenu("geoacs", self.parent)
         self.menu.setIcon(QIcon(ICON))
         self.panel = SurveyPanel(iface, self.menu)
@@ -87,12 +94,13 @@ class Window:
         iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
         self.panel.hide()
         self.panel.command.connect(self.do)
-        CHANGES.shown.connect(self._shown)
-        QApplication.instance().focusChanged.connect(picker.equip)
+        layers.FILE_CHANGES.shown.connect(self._shown)
+        QApplication.instance().focusChanged.connect(widgets.add_field_buttons)
 
     def remove(self) -> None:
-        QApplication.instance().focusChanged.disconnect(picker.equip)
-        CHANGES.shown.disconnect(self._shown)
+        """Take it all away again."""
+        QApplication.instance().focusChanged.disconnect(widgets.add_field_buttons)
+        layers.FILE_CHANGES.shown.disconnect(self._shown)
         self.setup.stop()
         self.panel.shut_down()
         self.iface.removeToolBarIcon(self.panel.toggleViewAction())
@@ -103,27 +111,32 @@ class Window:
                 widget.deleteLater()
 
     def do(self, name: str) -> None:
+        """Carry out the command of a menu entry or a link."""
         try:
             self._commands.get(name, partial(self._dialog_for_survey, name))()
-        except Refusal as refusal:
-            self.panel.say(str(refusal), alarm=True)
+        except PluginError as error:
+            self.panel.say(str(error), alarm=True)
 
     def advise(self) -> None:
+        """Open the dialog for advice, and go on to the Plan dialog with its result."""
+
         def go_on(succeeded: bool, results: dict[str, Any]) -> None:
             if succeeded:
-                self.plan(*advised(dialog.createProcessingParameters(), results))
+                self.plan(*from_advice(dialog.createProcessingParameters(), results))
 
         dialog = self._dialog("advise", {})
         dialog.algorithmFinished.connect(go_on)
 
     def plan(self, given: Mapping[str, Any] | None = None, advice: str = "") -> None:
+        """Open the Plan dialog, and then show its survey in the panel."""
+
         def planned(path: Path, notes: str) -> None:
             self.panel.open(path)
             self.panel.say(notes)
 
         if self.planning is not None:
             if self.planning.task is not None:
-                raise Refusal("A survey is being planned. Try again in a moment.")
+                raise PluginError("A survey is being planned. Try again in a moment.")
             self.planning.deleteLater()
         self.planning = PlanDialog(self.parent, given or {}, advice)
         self.planning.planned.connect(planned)
@@ -132,6 +145,7 @@ class Window:
         self.planning.show()
 
     def finish(self) -> None:
+        """End the panel's survey, if the user agrees."""
         self.panel.save()
         question = (
             "End the survey now, and estimate from what has been counted?\n\nAn end that was not "
@@ -142,11 +156,14 @@ class Window:
             self._end(undo=False)
 
     def open(self) -> None:
+        """Ask for a survey's file, and show it in the panel."""
         name, _ = QFileDialog.getOpenFileName(self.parent, "Open a survey", "", _SURVEYS)
         if name:
             self.panel.open(Path(name))
 
     def practise(self) -> None:
+        """Plan a practice survey, and show it in the panel."""
+
         def done(path: Path) -> None:
             practice.add_answers(self.project, path)
             self.panel.open(path)
@@ -175,6 +192,8 @@ class Window:
             self.panel.open(target)
 
     def add_layout(self) -> None:
+        """Bring the panel's survey up to date, and open a new print layout of it."""
+
         def add(path: Path) -> None:
             page = layout.add_layout(self.project, path, self.panel.status["answers"])
             self.iface.openLayoutDesigner(page)
@@ -182,6 +201,7 @@ class Window:
         self.panel.catch_up(add)
 
     def set_up(self) -> None:
+        """Open the set-up dialog."""
         self.setup.show()
         self.setup.check()
 
@@ -191,7 +211,7 @@ class Window:
         self.panel.start(
             "Finishing the survey",
             lambda job: job.call("finish", [path], {"undo": undo}),
-            lambda _: CHANGES.announce(path, self.project),
+            lambda _: layers.FILE_CHANGES.announce(path, self.project),
         )
 
     def _triggered(self, name: str, _checked: bool = False) -> None:
@@ -207,10 +227,13 @@ class Window:
 
     def _dialog(self, name: str, given: Mapping[str, Any]) -> Any:
         if not hasattr(processing, "createAlgorithmDialog"):
-            raise Refusal("Switch on the Processing plugin, in Plugins > Manage and Install.")
+            raise PluginError("Switch on the Processing plugin, in Plugins > Manage and Install.")
         stated = {key: value for key, value in given.items() if value is not None}
         self.dialog = processing.createAlgorithmDialog(f"geoacs:{name}", stated)
-        self.dialog.show()
+        if hasattr(self.dialog, "showWidget"):  # QGIS 4.2, where it lies in a dialog or a dock
+            self.dialog.showWidget()
+        else:
+            self.dialog.show()
         return self.dialog
 
     def _shown(self, path: Path, just_loaded: bool) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 from pathlib import Path
-from typing import Any, Callable, Iterator, Mapping
+from typing import Any, Callable, Iterator, Mapping, NamedTuple
 
 from qgis.core import (
     NULL,
@@ -16,29 +16,38 @@ from qgis.core import (
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from ..errors import Cancelled, Refusal
+from ..errors import CancelledError, PluginError
 
 
-def plain(value: Any) -> Any:
+class Location(NamedTuple):
+    """The GeoPackage that a layer comes from, and its name there; empty for the file's first."""
+
+    path: Path
+    name: str
+
+
+def null_to_none(value: Any) -> Any:
     """An attribute with None for NULL, as it is under Qt 6."""
     return None if value is None or value == NULL else value
 
 
-def location(layer: QgsVectorLayer) -> tuple[Path, str] | None:
-    """The GeoPackage that a layer comes from, and its name there if the source gives one."""
+def location(layer: QgsVectorLayer) -> Location | None:
+    """Where a layer is stored, if that is in a GeoPackage."""
     if layer.providerType() != "ogr":
         return None
     parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
     path = Path(parts["path"])
     if path.suffix.lower() != ".gpkg" or not path.is_file():
         return None
-    return path.resolve(), plain(parts.get("layerName")) or ""
+    return Location(path.resolve(), null_to_none(parts.get("layerName")) or "")
 
 
 def as_stored(layer: QgsVectorLayer) -> str | None:
     """``FILE:LAYER``, if the file holds exactly what QGIS shows."""
-    where, provider = location(layer), layer.dataProvider()
+    where = location(layer)
+    provider = layer.dataProvider()
     if (
         where is None
         or layer.subsetString()
@@ -61,7 +70,7 @@ def first_layer(path: Path) -> str:
 
 
 def is_ours(path: Path) -> bool:
-    """Whether a GeoPackage is a survey or a field kit, which have tables of geoacs's own."""
+    """Whether a GeoPackage is a survey or a grid, which have tables of geoacs's own."""
     ogr = QgsProviderRegistry.instance().providerMetadata("ogr")
     return any(part.name().startswith("geoacs") for part in ogr.querySublayers(str(path)))
 
@@ -69,8 +78,10 @@ def is_ours(path: Path) -> bool:
 def write_geopackage(
     source: QgsProcessingFeatureSource, path: Path, cancelled: Callable[[], bool]
 ) -> None:
+    """Copy features to a new GeoPackage."""
     options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.fileEncoding = "GPKG", "UTF-8"
+    options.driverName = "GPKG"
+    options.fileEncoding = "UTF-8"
     # Under other names, a user's own fid or geom column stays an ordinary one.
     options.layerOptions = ["FID=geoacs_fid", "GEOMETRY_NAME=geoacs_geom", "SPATIAL_INDEX=NO"]
     writer = QgsVectorFileWriter.create(
@@ -84,7 +95,7 @@ def write_geopackage(
     try:
         written = all(writer.addFeature(feature) for feature in _features(source, cancelled))
         if not written or writer.hasError():
-            raise Refusal(f"{source.sourceName()} could not be copied: {writer.errorMessage()}")
+            raise PluginError(f"{source.sourceName()} could not be copied: {writer.errorMessage()}")
     finally:
         del writer  # closes the file
 
@@ -95,18 +106,26 @@ def write_csv(
     picked: Mapping[str, str],
     cancelled: Callable[[], bool],
 ) -> None:
+    """Copy attributes to a CSV file. `picked` gives the field to put under a heading."""
     names = source.fields().names()
-    for name in set(picked.values()) - set(names):
-        raise Refusal(
-            f"{source.sourceName()} has no field {name!r}. Its fields are: {', '.join(names)}."
+    missing = [name for name in picked.values() if name not in names]
+    if missing:
+        raise PluginError(
+            f"{source.sourceName()} has no field {missing[0]!r}. "
+            f"Its fields are: {', '.join(names)}."
         )
     others = [n for n in names if n not in picked.values() and n.lower() not in picked]
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         table = csv.writer(file)
         table.writerow([*picked, *others])
         for feature in _features(source, cancelled):
-            values = (plain(feature[name]) for name in (*picked.values(), *others))
-            table.writerow(int(value) if isinstance(value, bool) else value for value in values)
+            table.writerow(_as_cell(feature[name]) for name in (*picked.values(), *others))
+
+
+def _as_cell(value: Any) -> Any:
+    if isinstance(value, (QDate, QDateTime, QTime)):
+        return value.toString(Qt.DateFormat.ISODate)
+    return int(value) if isinstance(value, bool) else null_to_none(value)
 
 
 def _features(
@@ -120,5 +139,5 @@ def _features(
     features = source.getFeatures(QgsFeatureRequest(), unchecked)
     for feature in sorted(features, key=lambda f: (f.id() < 0, abs(f.id()))):  # unsaved ones last
         if cancelled():
-            raise Cancelled
+            raise CancelledError
         yield feature

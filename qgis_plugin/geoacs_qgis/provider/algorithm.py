@@ -6,10 +6,9 @@ import json
 import re
 import shutil
 import tempfile
-from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Iterator, Sequence
+from typing import Any, ClassVar, Sequence
 
 from qgis.core import (
     QgsProcessingAlgorithm,
@@ -18,96 +17,122 @@ from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputString,
     QgsProcessingUtils,
+    QgsProject,
 )
 from qgis.PyQt.QtGui import QIcon
 
 from .. import ICON
 from ..engine import commands
-from ..errors import Refusal
+from ..errors import PluginError
 from ..inputs.handover import Handover
-from ..survey.changes import CHANGES
+from ..survey.layers import FILE_CHANGES
 from . import options
 from .options import Flag
 from .outputs import Output
 from .parameters import Layer, Parameter, Request
 
-FIELDWORK, DESIGNING = "Field survey", "Choosing a design"
-_OURS = (
-    "out",
-    "crs",
-    "encoding",
-    "coordinates",
-)  # OUTPUT is the first, and a layer knows the others
-# The engine's hints at its next command mean nothing here.
-_HINTS = re.compile(r"\s*(Next: geoacs |To plan it: |Use it with --).*|, which geoacs plan .*")
+FIELDWORK = "Field survey"
+DESIGNING = "Choosing a design"
+# OUTPUT stands for the first, and a layer in QGIS has settled the others.
+_NEVER_OFFERED = ("out", "crs", "encoding", "coordinates")
+_FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass is named after its command, and its docstring is its help.
+    """One command of the engine, as a Processing algorithm.
 
-    It places the parameters that matter. Every other flag of the command goes under Advanced.
+    A subclass's name is the algorithm's, and its docstring is the help. It lists the parameters
+    that matter most; every other flag of the command goes under Advanced by itself.
+
+    Attributes
+    ----------
+    title, group_name
+        What the Toolbox calls it, and where it is listed.
+    command
+        The engine's command, if that is not the algorithm's name.
+    main_parameters
+        The first parameters of its dialog, in order.
+    hidden_flags, only_flags
+        Flags of the command that make no sense here; or, if that is shorter, the ones that do.
+    fields_from
+        The parameter of the layer whose fields can be picked.
+    positional
+        The parameters that are the command's arguments, and not flags.
+    outputs
+        What it takes from the engine's JSON.
+    writes
+        The parameter of the GeoPackage that it makes or changes, for the project to show.
     """
 
     title: ClassVar[str]
-    heading: ClassVar[str]
-    placed: ClassVar[Sequence[Parameter | Flag]]
-    left_out: ClassVar[Sequence[str]] = ()  # flags that make no sense in QGIS
-    source: ClassVar[str] = ""  # the parameter of the layer whose fields can be picked
-    positional: ClassVar[Sequence[str]]  # the flags that are the command's arguments instead
+    group_name: ClassVar[str]
+    command: ClassVar[str] = ""
+    main_parameters: ClassVar[Sequence[Parameter | Flag]]
+    hidden_flags: ClassVar[Sequence[str]] = ()
+    only_flags: ClassVar[Sequence[str]] = ()
+    fields_from: ClassVar[str] = ""
+    positional: ClassVar[Sequence[str]]
     outputs: ClassVar[Sequence[Output]] = ()
-    writes: ClassVar[str] = ""  # the flag of the GeoPackage that it makes or changes
+    writes: ClassVar[str] = ""
 
-    @classmethod
-    def command(cls) -> str:
-        return cls.__name__.lower()
-
-    @classmethod
-    def takes(cls) -> dict[str, dict[str, Any]]:
-        """The engine's description of each flag."""
-        return options.flags_of(cls.command())
+    def engine_flags(self) -> dict[str, dict[str, Any]]:
+        """The engine's description of each flag that is offered."""
+        flags = options.flags_of(self.command or self.name())
+        hidden = {*self.hidden_flags, *_NEVER_OFFERED}
+        return {name: flags[name] for name in self.only_flags or flags if name not in hidden}
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        takes = self.takes()
-        named = {p.name if isinstance(p, Flag) else p.flag for p in self.placed}
-        rest = [Flag(name, {}) for name in takes if name not in {*named, *self.left_out, *_OURS}]
-        made: list[Parameter] = []
-        for item in (*self.placed, *rest):
+        """The main parameters, then those of the command's other flags."""
+        described = self.engine_flags()
+        placed = {item.flag for item in self.main_parameters}
+        others = [Flag(name, {}) for name in described if name not in placed]
+        parameters: list[Parameter] = []
+        for item in (*self.main_parameters, *others):
             if isinstance(item, Flag):
-                made += options.parameters(item, takes[item.name], self.source)
+                parameters += options.pickers(item, described[item.flag], self.fields_from)
             else:
-                made.append(item)
-        return made
+                parameters.append(item)
+        return parameters
 
-    def arrange(self, flags: dict[str, Any], handover: Handover) -> None:
+    def adjust_flags(self, flags: dict[str, Any], handover: Handover) -> None:
         """Turn what the pickers gave into what the command takes, where they differ."""
 
     def name(self) -> str:
+        """What scripts call it, after ``geoacs:``."""
         return type(self).__name__.lower()
 
     def displayName(self) -> str:
+        """Its name in the Toolbox."""
         return self.title
 
     def group(self) -> str:
-        return self.heading
+        """Its heading in the Toolbox."""
+        return self.group_name
 
     def groupId(self) -> str:
-        return self.heading.lower().replace(" ", "_")
+        """That heading, as an identifier."""
+        return self.group_name.lower().replace(" ", "_")
 
     def icon(self) -> QIcon:
+        """The plugin's icon."""
         return QIcon(ICON)
 
     def tags(self) -> list[str]:
+        """Words by which the Toolbox finds it."""
         return ["adaptive", "cluster", "sampling", "survey", self.name()]
 
     def shortHelpString(self) -> str:
+        """The subclass's docstring, with a line for each paragraph."""
         paragraphs = [" ".join(text.split()) for text in (self.__doc__ or "").split("\n\n")]
         return "\n".join([*paragraphs, "Point at any parameter to see what it means."])
 
     def createInstance(self) -> Algorithm:
+        """A fresh one, which Processing makes for each run."""
         return type(self)()
 
     def initAlgorithm(self, _config: object = None) -> None:
+        """Declare the parameters and the outputs."""
         for parameter in (*self.parameters, options.JSON):
             self.addParameter(parameter.definition())
         for output in self.outputs:
@@ -115,91 +140,105 @@ class Algorithm(QgsProcessingAlgorithm):
         self.addOutput(QgsProcessingOutputString("JSON", "The whole result, as JSON"))
 
     def checkParameterValues(self, given: dict[str, Any], context: QgsProcessingContext) -> Any:
-        """A picker of rasters or polygons would turn away a script's selected features."""
+        """Processing's check, except that a picker of any layer takes selected features too."""
         given = dict(given)
-        for name in (p.name for p in self.parameters if isinstance(p, Layer)):
-            if isinstance(given.get(name), QgsProcessingFeatureSourceDefinition):
-                given[name] = given[name].source.valueAsString(context.expressionContext())[0]
+        for parameter in self.parameters:
+            value = given.get(parameter.name)
+            is_selection = isinstance(value, QgsProcessingFeatureSourceDefinition)
+            if isinstance(parameter, Layer) and is_selection:
+                source = given[parameter.name].source
+                given[parameter.name] = source.valueAsString(context.expressionContext())[0]
         return super().checkParameterValues(given, context)
 
     def prepareAlgorithm(
         self, given: dict[str, Any], context: QgsProcessingContext, feedback: Any
     ) -> bool:
-        """Layers may be touched only here. A refusal waits, since QGIS would only log it now."""
+        """Read the parameters, in the main thread, which alone may touch layers."""
         folder = Path(tempfile.mkdtemp(prefix="geoacs-", dir=QgsProcessingUtils.tempFolder()))
         self._handover = Handover(context, feedback, folder)
-        self._refusal: Refusal | None = None
-        request, flags = Request(given, context, self._handover), {}
-        self._files: dict[str, Path] = {}
+        self._error: PluginError | None = None
+        self._aux_is_known_map = bool(given.get(options.KNOWN_MAP.name))
         try:
-            for parameter in self.parameters:
-                definition = self.parameterDefinition(parameter.name)
-                if (value := parameter.value(definition, request)) is not None:
-                    flags[parameter.flag] = value
-                    if definition.isDestination():
-                        self._files[parameter.name] = value
-            self._as_json = self.parameterAsBoolean(given, options.JSON.name, context)
-            self._written = flags.get(self.writes)
-            self._project = _take_over_loading(context, self._written)
-            self._flags = options.fold(flags, self.takes())
-            self.arrange(self._flags, self._handover)
-        except Refusal as refusal:
-            self._refusal = refusal
+            self._read_parameters(Request(given, context, self._handover))
+        except PluginError as error:
+            self._error = error  # raised later, since QGIS would only log it now
         return True
 
     def processAlgorithm(
         self, _given: object, context: QgsProcessingContext, feedback: Any
     ) -> dict[str, Any]:
-        with self._explained():
-            if self._refusal:
-                raise self._refusal
-            self._handover.write()
-            flags = dict(self._flags)
-            given = [flags.pop(name) for name in self.positional if name in flags]
-            paths = [p for item in given for p in (item if isinstance(item, list) else [item])]
-            flags["out"] = flags.pop("output", None)
-            result = commands.call(
-                self.command(),
-                paths,
-                flags,
-                note=lambda text: feedback.pushWarning(self._reworded(text)),
-                progress=feedback.setProgress,
-                cancelled=feedback.isCanceled,
-                folder=self._handover.folder,
-            )
-        text = _HINTS.sub("", result.pop("text"))
-        text = self._reworded(text)
-        # The log is HTML, which would close up the columns of a table.
-        feedback.pushConsoleInfo(re.sub(r"  +", lambda gap: "\xa0" * len(gap[0]), text))
-        feedback.setProgress(100)
-        if self._written:
-            load = self._project is not None
-            CHANGES.announce(self._written, self._project if load else context.project(), load)
-        found = {output.name: output.read({**result, "text": text}) for output in self.outputs}
-        files = {name: str(path) for name, path in self._files.items()}
-        if self._written:
-            files["OUTPUT"] = str(self._written)
-        if self._as_json:  # else it would bury the table in the log
-            found["JSON"] = json.dumps(result)
-        return {**found, **files}
-
-    def _reworded(self, message: str) -> str:
-        """The engine's own words, with each flag under its label."""
-        labels = {f"--{p.flag}": f"“{p.label}”" for p in self.parameters}
-        message = self._handover.reworded(message)
-        return re.sub(r"(?<![\w-])--[a-z][a-z-]*", lambda it: labels.get(it[0], it[0]), message)
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
+        """Run the engine, in any thread, and give the outputs."""
         try:
-            yield
-        except Refusal as refusal:
-            raise QgsProcessingException(self._reworded(str(refusal))) from None
+            result = self._run_engine(feedback)
+        except PluginError as error:
+            raise QgsProcessingException(self._with_labels(str(error))) from None
         finally:
             shutil.rmtree(self._handover.folder, ignore_errors=True)
+        printed = self._with_labels(result.pop("printed", None) or result.pop("text"))
+        # The log is HTML, which would close up the columns of a table.
+        feedback.pushConsoleInfo(re.sub(r"  +", lambda gap: "\xa0" * len(gap[0]), printed))
+        feedback.setProgress(100)
+
+        whole = {**result, "printed": printed}
+        results = {output.name: output.read(whole) for output in self.outputs}
+        results.update(self._destinations)
+        if self._written:
+            results["OUTPUT"] = str(self._written)
+            if self._loading_project is None:
+                FILE_CHANGES.announce(self._written, context.project())
+            else:
+                FILE_CHANGES.announce(self._written, self._loading_project, load=True)
+        if self._wants_json:  # otherwise it would bury the table in the log
+            results["JSON"] = json.dumps(result)
+        return results
+
+    def _read_parameters(self, request: Request) -> None:
+        flags = {}
+        self._destinations: dict[str, str] = {}
+        for parameter in self.parameters:
+            definition = self.parameterDefinition(parameter.name)
+            value = parameter.value(definition, request)
+            if value is not None:
+                flags[parameter.flag] = value
+                if definition.isDestination():
+                    self._destinations[parameter.name] = str(value)
+        context = request.context
+        self._wants_json = self.parameterAsBoolean(request.given, options.JSON.name, context)
+        self._written = flags.get(self.writes)
+        self._loading_project = _take_over_loading(context, self._written)
+        self._flags = options.merge_pickers(flags, self.engine_flags())
+        self.adjust_flags(self._flags, self._handover)
+
+    def _run_engine(self, feedback: Any) -> dict[str, Any]:
+        if self._error:
+            raise self._error
+        self._handover.write_copies()
+        flags = dict(self._flags)
+        arguments = []
+        for name in self.positional:
+            value = flags.pop(name, [])
+            arguments += value if isinstance(value, list) else [value]
+        flags["out"] = flags.pop("output", None)
+        return commands.call(
+            self.command or self.name(),
+            arguments,
+            flags,
+            note=lambda text: feedback.pushWarning(self._with_labels(text)),
+            progress=feedback.setProgress,
+            cancelled=feedback.isCanceled,
+            folder=self._handover.folder,
+        )
+
+    def _with_labels(self, message: str) -> str:
+        """The engine's words, with flags and copied layers called as the dialog calls them."""
+        labels = {f"--{parameter.flag}": f"“{parameter.label}”" for parameter in self.parameters}
+        if self._aux_is_known_map:
+            labels["--aux"] = f"“{options.KNOWN_MAP.label}”"
+        message = self._handover.with_layer_names(message)
+        return _FLAG.sub(lambda flag: labels.get(flag[0], flag[0]), message)
 
 
-def _take_over_loading(context: QgsProcessingContext, written: Path | None) -> Any:
+def _take_over_loading(context: QgsProcessingContext, written: Path | None) -> QgsProject | None:
     """The project that asked for this file. Processing would load one layer, and no style."""
     waiting = context.layersToLoadOnCompletion()
     for source in waiting:

@@ -29,16 +29,17 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..errors import Refusal
+from ..errors import PluginError
 from ..inputs import vector
 from ..inputs.handover import Handover
 from ..survey import layers
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
+LINES = QgsProcessing.SourceType.TypeVectorLine
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 RASTER = QgsProcessing.SourceType.TypeRaster
 TABLE = QgsProcessing.SourceType.TypeVector
-FIELDS_OF = "geoacs_fields_of"  # tells gui/picker.py whose fields to offer
+FIELDS_OF = "geoacs_fields_of"  # tells gui/widgets.py whose fields to offer
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,21 @@ class Request:
 
 @dataclass(frozen=True)
 class Parameter:
-    """`name` is the engine's flag in capitals. A `default` is the engine's own, and is not sent."""
+    """One box of a dialog. A subclass says how QGIS shows it, and how its value is read.
+
+    Attributes
+    ----------
+    name
+        The engine's flag, in capitals.
+    label, help
+        Its caption and its tooltip.
+    default
+        The engine's own default, which is shown but never sent.
+    required, advanced
+        Whether it must be given, and whether it lies under Advanced.
+    suggested
+        A value that the dialog fills in, but that is not assumed of a script.
+    """
 
     name: str
     label: str
@@ -60,14 +75,17 @@ class Parameter:
     default: Any = None
     required: bool = False
     advanced: bool = False
-    suggested: Any = None  # filled in by the dialog, but not assumed of a script
+    suggested: Any = None
 
     @property
     def flag(self) -> str:
+        """Its name as the engine spells it: cell-size, for CELL_SIZE."""
         return self.name.lower().replace("_", "-")
 
     def definition(self) -> QgsProcessingParameterDefinition:
-        made, flag = self._make(), QgsProcessingParameterDefinition.Flag
+        """The parameter, as Processing declares it."""
+        made = self._make()
+        flag = QgsProcessingParameterDefinition.Flag
         if not self.required and self.default is None:
             made.setFlags(made.flags() | flag.FlagOptional)
         if self.advanced:
@@ -80,11 +98,11 @@ class Parameter:
         return made
 
     def value(self, definition: QgsProcessingParameterDefinition, request: Request) -> Any:
-        """None where the engine is to be told nothing."""
+        """What the engine is to be told in this run; None for nothing."""
         given = request.given.get(self.name)
         if isinstance(given, QgsProperty):
             given = given.value(request.context.expressionContext())[0]
-        if vector.plain(given) is None or (isinstance(given, (str, list)) and not given):
+        if vector.null_to_none(given) is None or (isinstance(given, (str, list)) and not given):
             return None
         value = self._read(definition, {self.name: given}, request)
         return None if value == self.default else value
@@ -97,12 +115,16 @@ class Parameter:
 
 
 class Text(Parameter):
+    """A line of text."""
+
     def _make(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterString(self.name, self.label)
 
 
 @dataclass(frozen=True)
 class Switch(Parameter):
+    """A tick box."""
+
     default: Any = False
 
     def _make(self) -> QgsProcessingParameterDefinition:
@@ -114,6 +136,8 @@ class Switch(Parameter):
 
 @dataclass(frozen=True)
 class Number(Parameter):
+    """A number that is at `least` so large."""
+
     least: float = 0
 
     def _make(self) -> QgsProcessingParameterDefinition:
@@ -125,6 +149,8 @@ class Number(Parameter):
 
 
 class Whole(Number):
+    """A whole number."""
+
     def _make(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterNumber(self.name, self.label, minValue=self.least)
 
@@ -132,12 +158,12 @@ class Whole(Number):
         # QGIS's own reading would round 2.5.
         number = super()._read(definition, given, request)
         if not number.is_integer():
-            raise Refusal(f"“{self.label}” takes a whole number, not {number}.")
+            raise PluginError(f"“{self.label}” takes a whole number, not {number}.")
         return int(number)
 
 
 class Seed(Text):
-    """Text, since QGIS's box for a number stops at 999,999,999 and says nothing."""
+    """A seed, as text, since QGIS's box for a number stops at 999,999,999 and says nothing."""
 
     def _read(self, definition: Any, given: Mapping[str, Any], request: Request) -> Any:
         seed = given[self.name]
@@ -146,7 +172,7 @@ class Seed(Text):
 
 @dataclass(frozen=True)
 class Choice(Parameter):
-    """`choices` maps the engine's words to labels. The `default` is a position."""
+    """One of a list. `choices` maps the engine's words to labels; the `default` is a position."""
 
     default: Any = 0
     choices: Mapping[str, str] = field(default_factory=dict)
@@ -160,6 +186,8 @@ class Choice(Parameter):
 
 
 class Choices(Choice):
+    """Any number of the `choices`."""
+
     def _make(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterEnum(self.name, self.label, list(self.choices.values()), True)
 
@@ -179,7 +207,7 @@ class Field(Parameter):
 
 
 class FieldOrBand(Field):
-    """For a layer that may be a raster, on which a `Field` crashes QGIS."""
+    """A field or a band of a layer that may be a raster, on which a `Field` crashes QGIS."""
 
     def _make(self) -> QgsProcessingParameterDefinition:
         made = QgsProcessingParameterString(self.name, self.label)
@@ -189,6 +217,8 @@ class FieldOrBand(Field):
 
 @dataclass(frozen=True)
 class File(Parameter):
+    """An existing file. `filter` says which kinds to offer."""
+
     filter: str = ""
 
     def _make(self) -> QgsProcessingParameterDefinition:
@@ -199,24 +229,37 @@ class File(Parameter):
 
 
 class Files(Parameter):
+    """Any number of existing files."""
+
     def _make(self) -> QgsProcessingParameterDefinition:
         kind = QgsProcessing.SourceType.TypeFile
         return QgsProcessingParameterMultipleLayers(self.name, self.label, kind)
 
     def _read(self, definition: Any, given: Mapping[str, Any], request: Request) -> Any:
         names = given[self.name]  # QGIS's own reading can add an empty name
-        return [Path(n).absolute() for n in ([names] if isinstance(names, str) else names) if n]
+        if isinstance(names, str):
+            names = [names]
+        return [Path(name).absolute() for name in names if name]
 
 
 @dataclass(frozen=True)
 class Layer(Parameter):
-    """Its value is a path that the engine reads. `selection` names a switch for selected features.
+    """A layer of the project, or a file. Its value is a path that the engine reads.
 
-    QGIS draws such a switch itself only beside a picker that takes no rasters.
+    Attributes
+    ----------
+    kinds
+        The kinds of layer that it takes.
+    selection
+        The switch that asks for selected features only. QGIS draws such a switch itself only
+        beside a picker that takes no rasters.
+    has_classes
+        Whether a raster's values are classes, so that their names in the legend matter.
     """
 
     kinds: Sequence[Any] = (POLYGONS, RASTER)
     selection: str = ""
+    has_classes: bool = False
 
     def _make(self) -> QgsProcessingParameterDefinition:
         if RASTER not in self.kinds:
@@ -229,11 +272,25 @@ class Layer(Parameter):
         selected_only = bool(self.selection) and QgsProcessingParameters.parameterAsBoolean(
             QgsProcessingParameterBoolean(self.selection), request.given, request.context
         )
-        return request.handover.layer(given[self.name], selected_only)
+        return request.handover.layer(given[self.name], selected_only, self.has_classes)
+
+
+@dataclass(frozen=True)
+class LayerOrSurvey(Layer):
+    """A map of any kind. A whole layer of a survey stands for the survey's file."""
+
+    kinds: Sequence[Any] = (POINTS, POLYGONS, RASTER)
+
+    def _read(self, definition: Any, given: Mapping[str, Any], request: Request) -> Any:
+        path = request.handover.whole_file(given[self.name])
+        if path is None or not layers.is_survey(path):
+            return super()._read(definition, given, request)
+        layers.require_saved(request.context.project(), path)
+        return str(path)
 
 
 class Table(Parameter):
-    """Its value is the layer as it was given, for `Handover.table`."""
+    """Any table or vector layer. Its value is as it was given, for `Handover.table`."""
 
     def _make(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterFeatureSource(self.name, self.label, [TABLE])
@@ -243,7 +300,7 @@ class Table(Parameter):
 
 
 class SurveyFile(Parameter):
-    """Any layer of a survey stands for its file."""
+    """A survey. Any of its layers stands for its file."""
 
     def _make(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterVectorLayer(self.name, self.label, [TABLE])
@@ -256,13 +313,17 @@ class SurveyFile(Parameter):
             layer = request.handover.find(source)
             where = vector.location(layer) if isinstance(layer, QgsVectorLayer) else None
             if where is None:
-                raise Refusal(f"{layer.name()} is not a layer of a survey. Choose its Units layer.")
-            path = where[0]
+                raise PluginError(
+                    f"{layer.name()} is not a layer of a survey. Choose its Units layer."
+                )
+            path = where.path
         layers.require_saved(request.context.project(), path)
         return path
 
 
 class NewFile(File):
+    """A file to write."""
+
     def _make(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterFileDestination(self.name, self.label, self.filter)
 
@@ -272,11 +333,15 @@ class NewFile(File):
 
 
 class NewFolder(NewFile):
+    """A folder to write into."""
+
     def _make(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterFolderDestination(self.name, self.label)
 
 
 class NewGeoPackage(Parameter):
+    """A GeoPackage to write, which Processing offers to open afterwards."""
+
     def _make(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterVectorDestination(self.name, self.label, POLYGONS)
 

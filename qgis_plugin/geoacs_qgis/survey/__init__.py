@@ -1,1 +1,1 @@
-"""A survey file in a QGIS project: its layers, its print layout and its QField folder."""
+"""A survey file in a QGIS project: its layers and its print layout; and a survey to practise on."""

@@ -14,9 +14,10 @@ from qgis.core import (
     QgsProviderRegistry,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..errors import Refusal
-from ..inputs.vector import location
+from ..errors import PluginError
+from ..inputs.vector import first_layer, location
 
 # From the top of the legend down.
 TITLES = {
@@ -47,7 +48,7 @@ def loaded(project: QgsProject, path: Path, name: str | None = None) -> list[Qgs
     for layer in project.mapLayers().values():
         where = location(layer) if isinstance(layer, QgsVectorLayer) else None
         # A source without a layer name means the file's first.
-        if where and where[0] == path.resolve() and name in (None, where[1] or "units"):
+        if where and where.path == path.resolve() and name in (None, where.name or "units"):
             found.append(layer)
     return found
 
@@ -57,12 +58,13 @@ def use_real_name(layer: QgsVectorLayer) -> None:
 
     GDAL knows a file by its name, and opening it under a second one drops SQLite's lock on it.
     """
-    where, registry = location(layer), QgsProviderRegistry.instance()
+    where = location(layer)
+    registry = QgsProviderRegistry.instance()
     if where is None or layer.isEditable():
         return
     parts = registry.decodeUri("ogr", layer.source())
-    if Path(parts["path"]) != where[0] and is_survey(where[0]):
-        source = registry.encodeUri("ogr", {**parts, "path": str(where[0])})
+    if Path(parts["path"]) != where.path and is_survey(where.path):
+        source = registry.encodeUri("ogr", {**parts, "path": str(where.path)})
         layer.setDataSource(source, layer.name(), "ogr", QgsDataProvider.ProviderOptions())
 
 
@@ -71,15 +73,15 @@ def surveys(project: QgsProject) -> list[Path]:
     found = []
     for layer in project.mapLayers().values():
         where = location(layer) if isinstance(layer, QgsVectorLayer) else None
-        if where and where[1] in ("units", "") and _has_survey_columns(layer):
-            found.append(where[0])
+        if where and where.name in ("units", "") and _has_survey_columns(layer):
+            found.append(where.path)
     return sorted(set(found))
 
 
 def show(project: QgsProject, path: Path) -> None:
     """Load a survey as a group, or complete its group."""
     if not is_survey(path):
-        raise Refusal(f"{path} is not a geoacs survey. Choose a file that Plan or Run made.")
+        raise PluginError(f"{path} is not a geoacs survey. Choose a file that Plan or Run made.")
     refresh(project, path)
     group = _group(project, path)
     for place, name in enumerate(TITLES):
@@ -102,11 +104,19 @@ def refresh(project: QgsProject, path: Path) -> None:
         layer.triggerRepaint()
 
 
+def update(project: QgsProject, path: Path, load: bool = False) -> None:
+    """Refresh a survey's layers, and add those that it has gained. With `load`, add them all."""
+    refresh(project, path)
+    if load or _has_new_layers(project, path):
+        show(project, path)
+
+
 def is_survey(path: Path) -> bool:
+    """Whether a GeoPackage holds a survey."""
     return _has_survey_columns(open_layer(path, "units"))
 
 
-def has_new_layers(project: QgsProject, path: Path) -> bool:
+def _has_new_layers(project: QgsProject, path: Path) -> bool:
     """Whether a survey in the project has got its first checks or parts."""
     return bool(loaded(project, path, "units")) and any(
         not loaded(project, path, name) and open_layer(path, name).featureCount() > 0
@@ -115,11 +125,12 @@ def has_new_layers(project: QgsProject, path: Path) -> bool:
 
 
 def is_temporary(path: Path) -> bool:
+    """Whether QGIS will delete this file when it closes."""
     return Path(QgsProcessingUtils.tempFolder()).resolve() in path.resolve().parents
 
 
 def title(path: Path) -> str:
-    """Processing calls every temporary file OUTPUT."""
+    """What to call a survey. Processing calls every temporary file OUTPUT."""
     return "Temporary survey" if path.stem == "OUTPUT" and is_temporary(path) else path.stem
 
 
@@ -129,15 +140,13 @@ def unused(path: Path) -> Path:
     return next(name for name in chain([path], numbered) if not name.exists())
 
 
-def require_new(path: Path) -> None:
-    if path.exists():
-        raise Refusal(f"{path} already exists and may hold field data. Choose another place.")
-
-
 def require_saved(project: QgsProject | None, path: Path) -> None:
-    for layer in loaded(project, path) if project is not None else ():
+    """Refuse to go on while a layer of this file has unsaved edits."""
+    if project is None:
+        return
+    for layer in loaded(project, path):
         if layer.isModified():
-            raise Refusal(
+            raise PluginError(
                 f"The layer {layer.name()} has unsaved edits, which geoacs cannot see. "
                 "Save them (Layer > Save Layer Edits) and try again."
             )
@@ -147,15 +156,16 @@ def save(project: QgsProject, path: Path) -> None:
     """Save every edit to the file. The layers stay open for editing."""
     for layer in loaded(project, path):
         if layer.isModified() and not layer.commitChanges(False):
-            raise Refusal(
+            raise PluginError(
                 f"{layer.name()} could not be saved; its edits are still in the layer. "
                 + " ".join(error.strip() for error in layer.commitErrors())
             )
 
 
 def copy(path: Path, target: Path) -> None:
-    """Through SQLite, since the latest counts may be in the -wal file and not in `path` itself."""
-    require_new(target)
+    """Copy a survey through SQLite, since its latest counts may be in the -wal file."""
+    if target.exists():
+        raise PluginError(f"{target} already exists and may hold field data. Choose another place.")
     database = (
         QgsProviderRegistry.instance()
         .providerMetadata("ogr")
@@ -165,7 +175,7 @@ def copy(path: Path, target: Path) -> None:
         database.executeSql("VACUUM INTO '{}'".format(str(target).replace("'", "''")))
     except QgsProviderConnectionException as error:
         target.unlink(missing_ok=True)
-        raise Refusal(f"{target} could not be written: {error}") from None
+        raise PluginError(f"{target} could not be written: {error}") from None
 
 
 def _has_survey_columns(layer: QgsVectorLayer) -> bool:
@@ -178,3 +188,38 @@ def _group(project: QgsProject, path: Path) -> QgsLayerTreeGroup | None:
     return next(
         (node.parent() for node in nodes if node is not None and node.parent() != root), None
     )
+
+
+class FileChanges(QObject):
+    """Tells the project that the engine has written a survey, a grid or a population.
+
+    Algorithms and whole models run in other threads, and a signal crosses to the project's.
+    """
+
+    shown = pyqtSignal(object, bool)  # a survey's path, and whether it has just been loaded
+    _written = pyqtSignal(object, object, bool)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._written.connect(self._show)
+
+    def announce(self, path: Path, project: QgsProject | None, load: bool = False) -> None:
+        """Refresh the file's layers in `project`; with `load`, add them to it."""
+        if project is not None:
+            self._written.emit(path.resolve(), project, load)
+
+    def _show(self, path: Path, project: QgsProject, load: bool) -> None:
+        if is_survey(path):
+            update(project, path, load)
+            self.shown.emit(path, load)
+            return
+        refresh(project, path)
+        if load:
+            name = first_layer(path)
+            cells = open_layer(path, name)
+            usual_title = "Smoothed density" if name == "density" else "Cells"
+            cells.setName(usual_title if is_temporary(path) else path.stem)
+            project.addMapLayer(cells)
+
+
+FILE_CHANGES = FileChanges()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import count
 from pathlib import Path
 from typing import Any, Sequence
 
@@ -33,6 +32,7 @@ from qgis.PyQt.QtGui import QColor
 from . import layers
 
 _READABLE = 7  # points
+_MOST_FURTHER = 4  # variables whose answers fit beside the map
 
 
 def add_layout(project: QgsProject, path: Path, answers: Sequence[Sequence[str]]) -> QgsPrintLayout:
@@ -46,10 +46,10 @@ def add_layout(project: QgsProject, path: Path, answers: Sequence[Sequence[str]]
     units = layers.loaded(project, path, "units")[0]
     layout = QgsPrintLayout(project)
     layout.initializeDefaults()
-    names = (f"{layers.title(path)} sampling map" + (f" {n}" if n > 1 else "") for n in count(1))
-    layout.setName(next(n for n in names if project.layoutManager().layoutByName(n) is None))
+    layout.setName(_unused_name(project, f"{layers.title(path)} sampling map"))
 
-    crs, extent = own[0].crs(), QgsRectangle()
+    crs = own[0].crs()
+    extent = QgsRectangle()
     for layer in own:
         if layer.featureCount():
             extent.combineExtentWith(layer.extent())
@@ -68,29 +68,47 @@ def add_layout(project: QgsProject, path: Path, answers: Sequence[Sequence[str]]
     (headline, caveat), *further = answers or [(title, "The survey is under way.")]
     _label(layout, headline, 17, 10, 9, 277, 10)
     _label(layout, caveat, 9 if len(caveat) < 400 else 7, 10, 18, 277, 12)
-    said = [f"{headline}. {caveat}".strip() for headline, caveat in further]
+    said = [f"{headline}. {caveat}".strip() for headline, caveat in further[:_MOST_FURTHER]]
+    if len(further) > _MOST_FURTHER:
+        said.append(f"The report has {len(further) - _MOST_FURTHER} more variables.")
     place = f"{crs.description()} ({crs.authid() or 'custom'})" if crs.isValid() else "No CRS"
-    about = [*said, "Numbers are the counts above 0.", *([title] if answers else []), place]
+    about = [*said, "Numbers are the values other than 0."]
+    if answers:
+        about.append(title)
+    about.append(place)
     _label(layout, "\n".join(about), 7, 220, top, 67, 186 - top)
     _legend(layout, frame, own)
     if crs.isValid():
-        bar = QgsLayoutItemScaleBar(layout)
-        bar.setLinkedMap(frame)
-        bar.applyDefaultSettings()
-        bar.applyDefaultSize(bar.guessUnits())
-        bar.setTextFormat(_text(8))
-        bar.setNumberOfSegments(2)
-        bar.setNumberOfSegmentsLeft(0)
-        bar.setSegmentSizeMode(QgsScaleBarSettings.SegmentSizeMode.SegmentSizeFitWidth)
-        bar.setMinimumBarWidth(20)
-        bar.setMaximumBarWidth(45)
-        _place(layout, bar, 220, 187, 54, 13).resizeToMinimumWidth()
-        arrow = _place(layout, QgsLayoutItemPicture(layout), 277, 185, 10, 15)
-        arrow.setPicturePath(":/images/north_arrows/layout_default_north_arrow.svg")
-        arrow.setLinkedMap(frame)
-        arrow.setNorthMode(QgsLayoutItemPicture.NorthMode.TrueNorth)
+        _scale_bar_and_arrow(layout, frame)
     project.layoutManager().addLayout(layout)
     return layout
+
+
+def _unused_name(project: QgsProject, wanted: str) -> str:
+    name = wanted
+    number = 1
+    while project.layoutManager().layoutByName(name) is not None:
+        number += 1
+        name = f"{wanted} {number}"
+    return name
+
+
+def _scale_bar_and_arrow(layout: QgsPrintLayout, frame: QgsLayoutItemMap) -> None:
+    bar = QgsLayoutItemScaleBar(layout)
+    bar.setLinkedMap(frame)
+    bar.applyDefaultSettings()
+    bar.applyDefaultSize(bar.guessUnits())
+    bar.setTextFormat(_text(8))
+    bar.setNumberOfSegments(2)
+    bar.setNumberOfSegmentsLeft(0)
+    bar.setSegmentSizeMode(QgsScaleBarSettings.SegmentSizeMode.SegmentSizeFitWidth)
+    bar.setMinimumBarWidth(20)
+    bar.setMaximumBarWidth(45)
+    _place(layout, bar, 220, 187, 54, 13).resizeToMinimumWidth()
+    arrow = _place(layout, QgsLayoutItemPicture(layout), 277, 185, 10, 15)
+    arrow.setPicturePath(":/images/north_arrows/layout_default_north_arrow.svg")
+    arrow.setLinkedMap(frame)
+    arrow.setNorthMode(QgsLayoutItemPicture.NorthMode.TrueNorth)
 
 
 def _map(
@@ -118,12 +136,14 @@ def _type_size(units: QgsVectorLayer, frame: QgsLayoutItemMap) -> float:
 
 def _with_counts(units: QgsVectorLayer, size: float) -> str:
     """The layer's style, but with every count written, however small a unit is on the page."""
-    text, halo = _text(size), QgsTextBufferSettings()
+    text = _text(size)
+    halo = QgsTextBufferSettings()
     halo.setEnabled(True)
     halo.setSize(0.25)
     text.setBuffer(halo)
     labels = QgsPalLayerSettings()
-    labels.fieldName, labels.isExpression = 'if("value" <> 0, round("value", 2), NULL)', True
+    labels.fieldName = 'if("value" <> 0, round("value", 2), NULL)'
+    labels.isExpression = True
     labels.setFormat(text)
     if hasattr(Qgis, "LabelPlacement"):  # QGIS 3.26
         labels.placement = Qgis.LabelPlacement.OverPoint
@@ -131,8 +151,10 @@ def _with_counts(units: QgsVectorLayer, size: float) -> str:
             Qgis.LabelOverlapHandling.AllowOverlapAtNoCost
         )
     else:
-        labels.placement, labels.displayAll = QgsPalLayerSettings.Placement.OverPoint, True
-    twin, style = units.clone(), QgsMapLayerStyle()
+        labels.placement = QgsPalLayerSettings.Placement.OverPoint
+        labels.displayAll = True
+    twin = units.clone()
+    style = QgsMapLayerStyle()
     twin.setLabeling(QgsVectorLayerSimpleLabeling(labels))
     twin.setLabelsEnabled(True)
     style.readFromLayer(twin)

@@ -24,7 +24,7 @@ _DESIGN = {"n": 12, "seed": 24, "value": "plants"}
 
 
 def plan(call: Callable[..., Any]) -> Path:
-    """`call` runs an engine command."""
+    """Plan the practice survey in a temporary folder. `call` runs an engine command."""
     folder = Path(tempfile.mkdtemp(prefix="practice-", dir=QgsProcessingUtils.tempFolder()))
     call("sample-data", [folder])
     call("plan", [folder / "reserve.shp"], {**_DESIGN, "out": folder / "practice.gpkg"})

@@ -45,7 +45,7 @@ project, registry = QgsProject.instance(), QgsApplication.processingRegistry()
 
 import processing  # noqa: E402
 from geoacs_qgis.engine import commands, environment, interpreter  # noqa: E402
-from geoacs_qgis.errors import Refusal  # noqa: E402
+from geoacs_qgis.errors import PluginError  # noqa: E402
 from geoacs_qgis.survey import layout  # noqa: E402
 
 ENVIRONMENT = dict(os.environ)
@@ -205,13 +205,13 @@ def _drawn(layer):
     return drawn
 
 
-def standing(survey):
+def overview(survey):
     quiet = {"note": print, "progress": print, "cancelled": lambda: False}
-    return commands.call("standing", [survey], **quiet)
+    return commands.call("overview", [survey], **quiet)
 
 
 def print_layout(survey, image):
-    page = layout.add_layout(project, Path(survey), standing(survey)["answers"])
+    page = layout.add_layout(project, Path(survey), overview(survey)["answers"])
     settings = QgsLayoutExporter.ImageExportSettings()
     settings.dpi = 110
     exporter = QgsLayoutExporter(page)
@@ -261,8 +261,8 @@ for line in sys.stdin:
     name, arguments, keywords = json.loads(line)
     try:
         answer = json.dumps(["ok", globals()[name](*arguments, **keywords)], default=lambda _: None)
-    except (QgsProcessingException, Refusal) as refusal:
-        answer = json.dumps(["refused", str(refusal)])
+    except (QgsProcessingException, PluginError) as error:
+        answer = json.dumps(["refused", str(error)])
     except Exception:
         answer = json.dumps(["bug", traceback.format_exc()])
     print(answer, file=answers, flush=True)

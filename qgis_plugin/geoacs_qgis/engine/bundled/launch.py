@@ -1,4 +1,7 @@
-"""``python -m geoacs`` for the copy of geoacs that the plugin's zip puts in this folder."""
+"""``python -m geoacs`` for the copy of geoacs that the plugin's zip puts in this folder.
+
+It has one more command, ``overview``, for the survey panel.
+"""
 
 import io
 import json
@@ -6,13 +9,15 @@ import os
 import site
 import sqlite3
 import sys
-from contextlib import redirect_stdout, suppress
+import tempfile
+from contextlib import closing, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
-if libraries := os.environ.get("GEOACS_LIBRARIES"):
-    sys.path.insert(0, libraries)
-    site.addsitedir(libraries)
+LIBRARIES = os.environ.get("GEOACS_LIBRARIES")  # a private folder of packages, if there is one
+if LIBRARIES:
+    sys.path.insert(0, LIBRARIES)
+    site.addsitedir(LIBRARIES)
 sys.path.insert(0, str(Path(__file__).parent))
 
 
@@ -27,7 +32,39 @@ def ask(*arguments: object) -> "dict[str, Any]":
     return dict(json.loads(printed.getvalue()))
 
 
-def hold(arguments: "list[str]") -> "list[sqlite3.Connection]":
+def overview(survey: Path, flags: "list[str]") -> "dict[str, Any]":
+    """All that the panel shows of a survey, from one start of the engine.
+
+    That is the JSON of ``status``, or with ``--advance`` of ``next``; and under `answers`, the
+    headline and the caveat of each variable.
+    """
+    command = "next" if "--advance" in flags else "status"
+    repair = ["--repair"] if "--repair" in flags else []
+    status = ask(command, survey, *repair)
+    return {**status, "answers": _answers(survey) if status["complete"] else []}
+
+
+def _answers(survey: Path) -> "list[tuple[str, str]]":
+    """With the kind of interval that was last asked for."""
+    query = "SELECT interval, level FROM estimates WHERE recommended AND variable = 'value'"
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, survey.name)  # since estimate replaces what is stored
+        with closing(sqlite3.connect(survey)) as db, closing(sqlite3.connect(copy)) as copy_db:
+            db.backup(copy_db)
+            stored = db.execute(query).fetchone()
+        flags = []
+        if stored:
+            interval, level = stored
+            flags = [f"--interval={interval}", f"--level={level}"]
+        try:
+            result = ask("estimate", copy, *flags)
+        except SystemExit:
+            return [("No estimate", "“Estimate the total”, in the menu, will say why.")]
+    variables = [result, *result["variables"].values()]
+    return [(variable["headline"], variable["caveat"] or "") for variable in variables]
+
+
+def hold_open(arguments: "list[str]") -> "list[sqlite3.Connection]":
     """A connection to each GeoPackage that QGIS is editing, which must never be closed.
 
     The last connection to close deletes the -wal file. QGIS's lock should prevent that, but it is
@@ -44,21 +81,20 @@ def hold(arguments: "list[str]") -> "list[sqlite3.Connection]":
 
 
 def run(arguments: "list[str]") -> int:
+    """Run a command of the engine, or ``overview``, and give its exit code."""
     from geoacs.cli import main
 
-    if arguments[0] != "standing":
+    if arguments[0] != "overview":
         return int(main(arguments))
-    from standing import standing
-
     try:
-        print(json.dumps(standing(ask, Path(arguments[1]), arguments[2:])))
+        print(json.dumps(overview(Path(arguments[1]), arguments[2:])))
     except SystemExit as refused:
         return int(refused.code or 0)
     return 0
 
 
 if __name__ == "__main__":  # simulation workers import this file again
-    connections = hold(sys.argv[1:])
+    connections = hold_open(sys.argv[1:])
     code = run(sys.argv[1:])
     if connections:
         sys.stdout.flush()

@@ -15,8 +15,13 @@ PYTHON = "3.11"
 
 
 def older(version: str, wanted: str) -> bool:
-    have, want = ([int(part) for part in re.findall(r"\d+", v)[:3]] for v in (version, wanted))
-    return [*have, 0, 0][: len(want)] < want
+    """Whether a version comes before the one that is wanted."""
+    return _numbers(version) < _numbers(wanted)
+
+
+def _numbers(version: str) -> "list[int]":
+    numbers = [int(part) for part in re.findall(r"\d+", version)]
+    return [*numbers, 0, 0][:3]
 
 
 def installed(name: str) -> str:
@@ -45,7 +50,7 @@ def lacking() -> "dict[str, str]":
 
 
 def small_survey() -> None:
-    """From a boundary in degrees to an estimate, through GDAL, PROJ, GEOS and SQLite."""
+    """Carry out a survey from a boundary in degrees, through GDAL, PROJ, GEOS and SQLite."""
     from launch import ask
 
     ring = [[9, 6], [9.004, 6], [9.004, 6.004], [9, 6.004], [9, 6]]
@@ -60,12 +65,14 @@ def small_survey() -> None:
 
 
 def findings(bare: bool) -> "tuple[str, list[str]]":
+    """Why this Python cannot serve, if it cannot; and the names of the packages that it lacks."""
     if older(sys.version, PYTHON):
         return f"is Python {sys.version.split()[0]}, and {PYTHON} or newer is needed.", []
     try:
-        for name in ("sqlite3", "ctypes", "zlib", *(["ssl"] if bare else [])):
+        for name in ("sqlite3", "ctypes", "zlib"):
             importlib.import_module(name)
         if bare:
+            importlib.import_module("ssl")  # for pip
             return "", []
         importlib.import_module("launch")  # for the private libraries
         lacks = lacking()

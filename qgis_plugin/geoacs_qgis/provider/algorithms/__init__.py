@@ -1,43 +1,13 @@
-"""One file for each algorithm."""
+"""The algorithms, in the order of the work. Each class's docstring is its help in QGIS."""
 
-from .advise import Advise
-from .atlas import Atlas
-from .change import Change
-from .compare import Compare
-from .estimate import Estimate
-from .extend import Extend
-from .finds import Finds
-from .finish import Finish
-from .grid import Grid
-from .kit import Kit
-from .next import Next
-from .plan import Plan
-from .record import Record
-from .repeat import Repeat
-from .report import Report
-from .run import Run
-from .sheet import Sheet
-from .simulate import Simulate
-from .synth import Synth
+from .designing import Advise, Compare, Run, Simulate, Synth
+from .fieldwork import Atlas, Finds, Kit, Next, Record, Sheet
+from .planning import Extend, Finish, Grid, Plan, Repeat
+from .results import Change, Density, Estimate, Map, Report
 
 ALGORITHMS = (
-    Advise,
-    Grid,
-    Plan,
-    Kit,
-    Atlas,
-    Sheet,
-    Record,
-    Finds,
-    Next,
-    Extend,
-    Finish,
-    Estimate,
-    Report,
-    Repeat,
-    Change,
-    Run,
-    Simulate,
-    Compare,
-    Synth,
+    *(Advise, Grid, Plan),
+    *(Kit, Atlas, Sheet, Record, Finds, Next, Extend, Finish),
+    *(Estimate, Report, Map, Density, Repeat, Change),
+    *(Run, Simulate, Compare, Synth),
 )
