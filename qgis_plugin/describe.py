@@ -4,7 +4,6 @@ The plugin cannot import the engine, so its parameters are made from the file th
 """
 
 import argparse
-import importlib
 import json
 import re
 from pathlib import Path
@@ -37,8 +36,8 @@ def description() -> dict[str, Any]:
 
 def _flags_of(command: str) -> dict[str, dict[str, Any]]:
     parser = argparse.ArgumentParser(add_help=False)
-    module = cli._MODULES.get(command, command)
-    importlib.import_module(f"geoacs.cli.{module}").add_arguments(parser)
+
+    cli.command_module(command).add_arguments(parser)
     flags = {}
     for action in parser._actions:
         if action.option_strings and action.help != argparse.SUPPRESS:

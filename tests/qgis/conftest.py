@@ -168,6 +168,21 @@ def bundled_python():
     return require(os.environ.get("GEOACS_BUNDLED_PYTHON"), what)
 
 
+@pytest.fixture(params=["full", "bundled"])
+def engine(request, qgis):
+    """QGIS, with all of geoacs's libraries or with only those of QGIS for Windows."""
+    full = request.param == "full"
+    qgis.reset(sys.executable if full else request.getfixturevalue("bundled_python"))
+    return qgis
+
+
+@pytest.fixture
+def lean(qgis):
+    """QGIS with the libraries of QGIS for Windows if they are at hand, as the harder case."""
+    qgis.reset(os.environ.get("GEOACS_BUNDLED_PYTHON") or sys.executable)
+    return qgis
+
+
 @pytest.fixture
 def desktop(profile, tmp_path):
     """Runs a script of inside/ in the QGIS window, and gives what it noted."""

@@ -3,19 +3,10 @@
 import json
 import shutil
 import subprocess
-import sys
 
 import geopandas as gpd
 import pytest
 from support import flags, write_sheet
-
-
-@pytest.fixture(params=["full", "bundled"])
-def engine(request, qgis):
-    """QGIS, with all of geoacs's libraries or with only those of QGIS for Windows."""
-    full = request.param == "full"
-    qgis.reset(sys.executable if full else request.getfixturevalue("bundled_python"))
-    return qgis
 
 
 def but(result, *keys):

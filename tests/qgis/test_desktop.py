@@ -58,6 +58,7 @@ def test_a_capped_survey_from_the_menu(desktop, cli, data, tmp_path):
     """As the manual tells it, which takes its pictures from here."""
     truth = gpd.read_file(data / "reserve.shp").set_index("unit_id")["count"]
     given = {"boundary": str(data / "reserve_boundary.shp"), "truth": truth.to_dict()}
+    given["habitat"] = str(data / "reserve_habitat.tif")
     (tmp_path / "given.json").write_text(json.dumps(given))
     noted = desktop("manual.py")
     if gallery := os.environ.get("GEOACS_PICTURES"):
@@ -67,9 +68,13 @@ def test_a_capped_survey_from_the_menu(desktop, cli, data, tmp_path):
     steps = ["Advise", "Plan", "field kit", "atlas", "Record", "Finish", "report"]
     assert re.search(".*".join(steps), " ".join(noted["menu"]))
     assert "Choose a new name" in noted["taken"] and "Raise “Most cells" in noted["too few"]
-    expected = cli.json("run", data / "reserve.shp", "--n=30", "--max-units=150", "--seed=19")
+    assert noted["parts of the known map"] == {"Habitat": [], "Old sightings": ["count"]}
+    guided = ["--initial=guided", f"--aux={data / 'reserve_habitat.tif'}", "--max-units=150"]
+    expected = cli.json("run", data / "reserve.shp", *guided, "--seed=19")
+    assert expected["initial_size"] == 112
     found = cli.json("estimate", "reserve.gpkg")
-    assert found["estimates"]["hh"]["total"] == expected["estimates"]["hh"]["total"]
+    best = expected["recommended"]
+    assert found["estimates"][best]["total"] == expected["estimates"][best]["total"] > 0
     assert noted["effort"].endswith("of at most 150") and noted["bar"] == 150
     assert "Follow the patch of" in noted["under way"] and "ended early" in noted["ended"]
     for words in (found["headline"], found["caveat"]):
@@ -82,7 +87,7 @@ def test_dialogs(desktop, cli, data, tmp_path):
     (tmp_path / "given.json").write_text(json.dumps({"data": str(data)}))
     noted = desktop("dialogs.py")
     assert noted["opened"] > 10
-    assert noted["bands"] == ["1"]
+    assert noted["bands"] == noted["bands when docked"] == ["1"]
     assert noted["fields"] == ["unit_id", "count", "habitat", "psu", "stratum"]
     expected = cli.json("run", data / "reserve.shp", "--value=habitat", "--n=5", "--seed=1")
     assert cli.json("estimate", "picked.gpkg")["estimates"] == expected["estimates"]
@@ -92,7 +97,7 @@ def test_dialogs(desktop, cli, data, tmp_path):
     advice = cli.json("advise", *area, "--budget=40", "--occupied=5", "--jobs=1")["options"]
     design = options.describe(geoacs.read_survey("advised.gpkg").design)
     assert design == options.describe(options.build_design(options.parse(advice)))
-    assert (tmp_path / "advised-kit" / "advised-kit.qgs").exists()
+    assert (tmp_path / "advised-kit" / "advised-map.qgs").exists()
     assert "Ready" in noted["ready"]
     assert "needs some Python libraries" in noted["not ready"] and "geopandas" in noted["not ready"]
     assert "href='setup'" in noted["panel"]

@@ -78,14 +78,16 @@ def test_to_qfield_and_back(qgis, cli, validate, data, tmp_path):
     survey = tmp_path / "a.gpkg"
     first = cli.json("plan", data / "reserve.shp", "--n=5", "--out=a.gpkg")["pending"]
     qgis.type_in(qgis.add_vector(survey), "value", {first[0]: 0}, save=True)
-    qgis.run("kit", SURVEY=survey, OUTPUT=tmp_path / "out")
+    backdrop = qgis.add_raster(data / "reserve_habitat.tif")
+    qgis.run("kit", SURVEY=survey, BACKDROP=backdrop, OUTPUT=tmp_path / "out")
     assert "may hold field data" in qgis.refusal("kit", SURVEY=survey, OUTPUT=tmp_path / "out")
     device = (tmp_path / "out").rename(tmp_path / "device")
     validate(device / "a-kit.gpkg")
 
-    layers = qgis.legend(device / "a-kit.qgs")
+    layers = qgis.legend(device / "a-map.qgs")
     assert all(x["valid"] and x["source"].startswith(str(device)) for x in layers.values())
-    assert [name for name in layers if not layers[name]["read_only"]] == ["/Cells"]
+    assert [name for name in layers if layers[name]["editable"]] == ["/Cells"]
+    assert "/Base map" in layers
     cells = layers["/Cells"]
     assert sum(label.startswith("To visit") for label in cells["drawn"]) == 4
     qgis.type_in(cells["id"], "value", dict.fromkeys(first[1:4], 0), save=True)
@@ -106,6 +108,8 @@ def test_two_crews_bring_back_their_ranks(qgis, cli, data, tmp_path):
     qgis.run("kit", SURVEY=survey, CREWS=2, OUTPUT=tmp_path / "out")
     kits = [tmp_path / "out" / f"a-kit-{crew}" / f"a-kit-{crew}.gpkg" for crew in (1, 2)]
     for kit in kits:
-        qgis.type_in(qgis.legend(kit.with_suffix(".qgs"))["/Cells"]["id"], "rank", ranks, save=True)
+        qgis.type_in(
+            qgis.legend(next(kit.parent.glob("*.qgs")))["/Cells"]["id"], "rank", ranks, save=True
+        )
     qgis.run("record", SURVEY=survey, SHEET=kits[0], FILES=[kits[1]])
     assert dict(query(survey, "SELECT unit_id, rank FROM checks")) == ranks

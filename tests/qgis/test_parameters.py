@@ -74,7 +74,16 @@ def test_each_algorithm_has_help_and_a_short_first_screen(qgis):
     run, plan = found["run"]["parameters"], found["plan"]["parameters"]
     assert [name for name in run if run[name]["needed"]] == ["POPULATION"]
     first = [name for name in plan if not plan[name]["advanced"]]
-    assert first == ["AREA", "SELECTED_ONLY", "CELL_SIZE", "VALUE", "N", "MAX_UNITS", "OUTPUT"]
+    assert first == [
+        "AREA",
+        "SELECTED_ONLY",
+        "CELL_SIZE",
+        "VALUE",
+        "MAX_UNITS",
+        "N",
+        "KNOWN",
+        "OUTPUT",
+    ]
     assert plan["SEED"]["type"] == "string"  # a box for a number stops at 999,999,999
 
 

@@ -70,7 +70,10 @@ def call(
         folder,
     )
     if code == 0 and output:
-        return dict(json.loads(output[-1]))
+        result = dict(json.loads(output[-1]))
+        if isinstance(result.get("text"), str):  # the same again, with hints for the command line
+            del result["text"]
+        return result
     said = "\n".join(messages)
     refused = re.search(r"^(?:Error|geoacs[\w -]*: error): (.*)", said, re.MULTILINE | re.DOTALL)
     if code == 2 and refused:

@@ -174,7 +174,7 @@ class Algorithm(QgsProcessingAlgorithm):
             raise QgsProcessingException(self._with_labels(str(error))) from None
         finally:
             shutil.rmtree(self._handover.folder, ignore_errors=True)
-        printed = self._with_labels(result.pop("printed", None) or result.pop("text"))
+        printed = self._with_labels(result.pop("printed"))
         # The log is HTML, which would close up the columns of a table.
         feedback.pushConsoleInfo(re.sub(r"  +", lambda gap: "\xa0" * len(gap[0]), printed))
         feedback.setProgress(100)

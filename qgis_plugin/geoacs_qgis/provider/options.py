@@ -64,7 +64,12 @@ KNOWN_PART = FieldOrBand(
 )
 KNOWN = (KNOWN_MAP, KNOWN_PART)
 
-_BY_KIND = {"whole": Whole, "sizes": Whole, "number": Number, "switch": Switch}
+_BY_KIND: dict[str, type[Parameter]] = {
+    "whole": Whole,
+    "sizes": Whole,
+    "number": Number,
+    "switch": Switch,
+}
 _LAYER_KINDS = {"LAYER": POLYGONS, "LINE": LINES, "POINTS": POINTS, "RASTER": RASTER}
 _FIELDS = ("FIELD", "ZONES", "MAP")  # the metavars of flags that may name a field
 # What a dialog needs to know of a flag, and the command line does not.

@@ -217,8 +217,10 @@ class FileChanges(QObject):
         if load:
             name = first_layer(path)
             cells = open_layer(path, name)
-            usual_title = "Smoothed density" if name == "density" else "Cells"
-            cells.setName(usual_title if is_temporary(path) else path.stem)
+            if name == "density":
+                cells.setName("Smoothed picture (not an estimate)")
+            else:
+                cells.setName("Cells" if is_temporary(path) else path.stem)
             project.addMapLayer(cells)
 
 

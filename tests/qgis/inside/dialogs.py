@@ -15,7 +15,8 @@ from qgis.core import (
     QgsProcessingModelChildParameterSource,
     QgsProject,
 )
-from qgis.PyQt.QtWidgets import QApplication
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget
 
 sys.path.insert(0, os.environ["INSIDE"])
 import driver as ui
@@ -41,6 +42,7 @@ def script():
         dialog.close()
         noted["opened"] += 1
     yield from pick(raster, cells)
+    yield from pick_in_a_dock(raster)
     yield from batch_and_model()
     yield from advice_into_plan()
     yield from set_up()
@@ -79,6 +81,24 @@ def pick(raster, cells):
     picture("log", dialog)
     dialog.close()
     noted["groups"] = [group.name() for group in QgsProject.instance().layerTreeRoot().findGroups()]
+
+
+def pick_in_a_dock(raster):
+    """QGIS 4.2 can put the same panel of parameters into a dock of the main window."""
+    dialog = processing.createAlgorithmDialog("geoacs:run", {"POPULATION": raster})
+    dock = QDockWidget("Processing", iface.mainWindow())
+    dialog.setWindowFlags(Qt.WindowType.Widget)
+    dock.setWidget(dialog)
+    iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, dock)
+    iface.mainWindow().activateWindow()
+    yield iface.mainWindow().isActiveWindow
+    value = dialog.mainWidget().wrappers["VALUE"].wrappedWidget()
+    value.setFocus()
+    yield value.hasFocus
+    assert value.window().inherits("QgisApp")
+    noted["bands when docked"] = offered(value)
+    iface.removeDockWidget(dock)
+    dock.deleteLater()
 
 
 def batch_and_model():

@@ -5,7 +5,13 @@ import os
 import sys
 from pathlib import Path
 
-from qgis.core import QgsLayoutExporter, QgsLayoutItemLabel, QgsProject, QgsVectorLayer
+from qgis.core import (
+    QgsLayoutExporter,
+    QgsLayoutItemLabel,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QMessageBox
 
@@ -22,7 +28,7 @@ def script():
     picture("menu", window().menu)
     yield from plan()
     yield from ui.run_dialog("Write a field atlas to print…", "atlas")
-    yield from count(waves=3)
+    yield from count(waves=2)
     yield from look_at_the_panel()
     yield from end_early_and_go_on()
     yield from count(waves=99)
@@ -31,8 +37,17 @@ def script():
 
 def plan():
     area = QgsProject.instance().addMapLayer(QgsVectorLayer(GIVEN["boundary"], "Reserve"))
-    window().plan({"SEED": 19})
+    habitat = QgsProject.instance().addMapLayer(QgsRasterLayer(GIVEN["habitat"], "Habitat"))
+    points = QgsVectorLayer("Point?field=who:string&field=count:int", "Old sightings", "memory")
+    QgsProject.instance().addMapLayer(points)
+    window().plan({"AREA": area, "SEED": 19})
     dialog = window().planning
+    assert dialog.parameters()["KNOWN"] is None
+    noted["parts of the known map"] = {}
+    for known in (points, habitat):
+        dialog.known.setLayer(known)
+        parts = [dialog.known_part.itemData(row) for row in range(1, dialog.known_part.count())]
+        noted["parts of the known map"][known.name()] = parts
     dialog.subject.setText("plants")
     dialog.file.setFilePath("Documents/reserve.gpkg")
     yield pause(0.3)
@@ -43,14 +58,16 @@ def plan():
     noted["taken"] = dialog.message.text()
     dialog.file.setFilePath(str(Path("reserve").absolute()))
     dialog.numbers["MAX_UNITS"].setValue(10)
+    dialog.numbers["N"].setValue(30)
     click(dialog.plan)
     yield lambda: not dialog.task
     noted["too few"] = dialog.message.text()
     picture("plan refused", dialog)
     dialog.numbers["MAX_UNITS"].setValue(150)
+    dialog.numbers["N"].setValue(0)
     click(dialog.plan)
     yield lambda: window().panel.path and idle()
-    QgsProject.instance().removeMapLayer(area)
+    QgsProject.instance().removeMapLayers([area.id(), habitat.id(), points.id()])
     yield pause(0.3)
     picture("planned")
 

@@ -16,6 +16,7 @@ from qgis.core import (
     QgsLayoutExporter,
     QgsLayoutItemLabel,
     QgsLayoutItemMap,
+    QgsPalettedRasterRenderer,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
@@ -155,8 +156,12 @@ def add_vector(source, memory=False, where=None, select=None):
     return project.addMapLayer(layer).id()
 
 
-def add_raster(source, nodata=None):
+def add_raster(source, nodata=None, legend=()):
+    """`legend` has pairs of a value and the label that the user gives it."""
     layer = QgsRasterLayer(source, "My raster")
+    if legend:
+        classes = [QgsPalettedRasterRenderer.Class(value, label=text) for value, text in legend]
+        layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
     if nodata is not None:
         layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(nodata, nodata)])
     return project.addMapLayer(layer).id()
@@ -180,13 +185,14 @@ def legend(project_file=None):
     found = {}
     for node in project.layerTreeRoot().findLayers():
         layer = node.layer()
+        is_vector = isinstance(layer, QgsVectorLayer)
         found[f"{node.parent().name()}/{layer.name()}"] = {
             "id": layer.id(),
             "source": layer.source(),
             "valid": layer.isValid(),
-            "read_only": layer.readOnly(),
-            "labelled": layer.labelsEnabled(),
-            "drawn": _drawn(layer),
+            "editable": is_vector and not layer.readOnly(),
+            "labelled": is_vector and layer.labelsEnabled(),
+            "drawn": _drawn(layer) if is_vector else [],
         }
     return found
 
