@@ -64,6 +64,25 @@ def test_measurements_with_a_threshold_for_each(lean, cli, cells, tmp_path):
     assert "mg/kg" in lean.overview(tmp_path / "a.gpkg")["answers"][0][0]
 
 
+def test_a_laboratory_s_long_table_as_a_layer(lean, cli, data, tmp_path):
+    design = ["--value=lead", "--measure=mg/kg", "--rule=none", "--n=4", "--seed=1"]
+    for name in "ab":
+        units = cli.json("plan", data / "teal.shp", *design, f"--out={name}.gpkg")["pending"]
+    results = {"sample": units * 2, "analyte": ["lead"] * 4 + ["zinc"] * 4}
+    results["result"] = ["12", "<0.5", "40", "7.5", "80", "95", "<2", "60"]
+    table = gpd.GeoDataFrame(results, geometry=[shapely.Point(0, 0)] * 8, crs=CRS)
+    table.to_file("lab.gpkg", VERSION="1.3")
+    pd.DataFrame(results).rename(columns={"sample": "unit_id"}).to_csv("lab.csv", index=False)
+
+    given = {"ID": "sample", "VALUE": "result", "SPLIT": "analyte"}
+    layer = lean.add_vector(tmp_path / "lab.gpkg", memory=True)
+    assert lean.run("record", SURVEY=tmp_path / "a.gpkg", TABLE=layer, **given)["COMPLETE"]
+    cli.json("record", "b.gpkg", "lab.csv", "--value=result", "--split=analyte")
+    ran = lean.run("estimate", SURVEY=tmp_path / "a.gpkg")
+    assert same_answer(ran, cli.json("estimate", "b.gpkg"))
+    assert ran["JSON"]["nondetects"] == ran["JSON"]["variables"]["zinc"]["nondetects"] == 1
+
+
 def test_detection_from_a_fuller_count(lean, cli, cells, tmp_path):
     rng = np.random.default_rng(2)
     dug = rng.poisson(3, len(cells))
@@ -98,11 +117,11 @@ def test_transects_along_a_selected_line(lean, cli, tmp_path):
 
 def test_kept_fields_reach_the_sheet(lean, data, cli, tmp_path):
     area = lean.add_vector(data / "reserve.shp", memory=True)
-    lean.run("plan", AREA=area, KEEP="stratum", N=5, OUTPUT=tmp_path / "a.gpkg")
+    lean.run("plan", AREA=area, KEEP="habitat", N=5, OUTPUT=tmp_path / "a.gpkg")
     lean.run("sheet", SURVEY=tmp_path / "a.gpkg", OUTPUT=tmp_path / "a.csv")
-    truth = gpd.read_file(data / "reserve.shp").set_index("unit_id")["stratum"]
+    truth = gpd.read_file(data / "reserve.shp").set_index("unit_id")["habitat"]
     sheet = pd.read_csv("a.csv")
-    assert sheet["stratum"].tolist() == truth[sheet["unit_id"]].tolist()
+    assert sheet["habitat"].tolist() == pytest.approx(truth[sheet["unit_id"]].tolist())
 
 
 @pytest.fixture

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
-from support import query
+import shapely
+from support import query, write_sheet
 
 import geoacs
 from geoacs import options
@@ -22,6 +23,12 @@ def test_a_survey_through_the_panel_loses_nothing(desktop, validate, cli, data, 
     (tmp_path / "given.json").write_text(json.dumps(given))
     ranked = ["--initial=ranked-set", "--set-size=2", "--cycles=2", "--seed=1"]
     cli.json("plan", data / "reserve.shp", *ranked, "--out=ranked.gpkg")
+    river = gpd.GeoSeries([shapely.LineString([(5e5, 5e6), (5e5 + 80, 5e6 + 60)])], crs=32633)
+    river.to_file("river.gpkg")
+    river.buffer(10, cap_style="flat").to_file("banks.gpkg")
+    along = ["--along=river.gpkg", "--cell-size=10", "--measure=mg/kg", "--rule=none", "--n=3"]
+    first = cli.json("plan", "banks.gpkg", *along, "--out=bank.gpkg")["pending"][0]
+    cli.json("record", "bank.gpkg", write_sheet("lab.csv", {first: "<0.5"}))
 
     noted = desktop("survey.py")
 
@@ -51,6 +58,11 @@ def test_a_survey_through_the_panel_loses_nothing(desktop, validate, cli, data, 
     assert "under way" in noted["corrected"] and "interval" not in noted["corrected"]
     assert query("ranked.gpkg", "SELECT old, new FROM log") == [(0, 5)]
     assert cli.json("status", "ranked.gpkg")["inaccessible"] == 1
+    typed_into = noted["typed into"]
+    assert list(typed_into)[:5] == ["Unit", "Station", "Offset", "mg/kg", "Not detected"]
+    assert [heading for heading in typed_into if typed_into[heading]] == ["mg/kg", "Note"]
+    assert "is not 0" in noted["non-detect"] and "Type 0" not in noted["measuring"]
+    assert sorted(noted["not detected"]) == ["", "", "value"]
     assert noted["practice"].endswith("to visit so far")
 
 
@@ -61,7 +73,8 @@ def test_a_capped_survey_from_the_menu(desktop, cli, data, tmp_path):
     given["habitat"] = str(data / "reserve_habitat.tif")
     (tmp_path / "given.json").write_text(json.dumps(given))
     noted = desktop("manual.py")
-    if gallery := os.environ.get("GEOACS_PICTURES"):
+    gallery = os.environ.get("GEOACS_PICTURES")
+    if gallery:
         for name in ("plan", "panel", "complete", "layout"):
             shutil.copy(f"{name}.png", Path(__file__).parents[2] / gallery / f"qgis-{name}.png")
 

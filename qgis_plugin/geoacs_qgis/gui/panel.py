@@ -235,7 +235,7 @@ class SurveyPanel(QgsDockWidget):
             self.status = {}
             self._note_change()
             self.say("")
-        self.table.load(self._layers, self.finished_too.isChecked(), self.status.get("route", ()))
+        self.table.load(self._layers, self.finished_too.isChecked(), self.status)
         self.view.fit_columns()
         self._fetch_status_if_due()
         self._show_state()
@@ -250,7 +250,7 @@ class SurveyPanel(QgsDockWidget):
     def _drop_rows(self, *_: object) -> None:
         """No row may outlive its layer."""
         self._detach()
-        self.table.load([], False, ())
+        self.table.load([], False, {})
         self._reload_soon()
 
     def _reload_soon(self, *_: object) -> None:
@@ -414,6 +414,8 @@ def _under_way_lines(status: Mapping[str, Any]) -> list[str]:
         unknown = "" if status["max_units"] else ", so how much work is left is not known"
         are = "1 patch is" if patches == 1 else f"{patches:,} patches are"
         lines.append(f"{are} still open{unknown}. Out of time? <a href='finish'>Finish now.</a>")
+    if status.get("measured_in"):
+        return [*lines, "Units are in walking order. Record non-detects from a sheet."]
     return [*lines, "Units are in walking order. Type 0 where you found nothing."]
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any, Sequence
+from typing import Any, Mapping
 
 from qgis.core import NULL, QgsFeatureRequest, QgsVectorLayer
 from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, Qt, pyqtSignal
@@ -24,12 +24,16 @@ TASK = "task"
 ANSWER = "answer"  # the column of whichever field a row's task asks for
 NO_ACCESS = "inaccessible"
 NOTE = "note"
+NONDETECTS = "nondetects"  # the variables whose number is only a limit of detection
+_ALONG_A_LINE = ("station", "offset")
+_READ_ONLY = (UNIT, TASK, NONDETECTS, practice.ANSWERS)
 _HEADINGS = {
     UNIT: "Unit",
     TASK: "Task",
     ANSWER: "Count",
     NO_ACCESS: "No access",
     NOTE: "Note",
+    NONDETECTS: "Not detected",
     practice.ANSWERS: "You find",
 }
 _ANSWERS = {"count": "value", "presence": "present", "rank": "rank"}
@@ -57,9 +61,7 @@ class Row:
     def field(self, column: str) -> str | None:
         """The field that a column types into, if this row has one."""
         name = _ANSWERS[self.task] if column == ANSWER else column
-        return (
-            name if name in self.values and column not in (UNIT, TASK, practice.ANSWERS) else None
-        )
+        return name if name in self.values and column not in _READ_ONLY else None
 
 
 class UnitTable(QAbstractTableModel):
@@ -71,15 +73,19 @@ class UnitTable(QAbstractTableModel):
         super().__init__()
         self.rows: list[Row] = []
         self.columns: list[str] = []
+        self._places: list[str] = []  # the columns that say where a unit is
+        self._measured_in: str | None = None
         self.done = self.pending = 0
         self.complaint = ""
 
-    def load(self, layers: list[QgsVectorLayer], finished_too: bool, route: Sequence[Any]) -> None:
-        """List the rows of a survey's units and any checks. `route` has ids in walking order."""
+    def load(
+        self, layers: list[QgsVectorLayer], finished_too: bool, status: Mapping[str, Any]
+    ) -> None:
+        """List the rows of a survey's units and any checks. `status` is the engine's overview."""
         every = [row for layer in layers for row in _rows(layer)]
         self.beginResetModel()
         self.rows = [row for row in every if finished_too or row.values["status"] == "pending"]
-        steps = {unit: step for step, unit in enumerate(route)}
+        steps = {unit: step for step, unit in enumerate(status.get("route", ()))}
         self.rows.sort(key=lambda row: steps.get(row.values[UNIT], len(steps)))
         self.rows.sort(key=lambda row: (row.task == "rank" and row.values.get("set")) or 0)
         statuses = Counter(row.values["status"] for row in every)
@@ -90,7 +96,11 @@ class UnitTable(QAbstractTableModel):
         further = names[names.index("aux") + 1 : names.index(NO_ACCESS)] if names else []
         tasks = [TASK] if any(row.task != "count" for row in self.rows) else []
         shown = [practice.ANSWERS] if practice.ANSWERS in names else []
-        self.columns = [UNIT, *tasks, *shown, ANSWER, *further, NO_ACCESS, NOTE]
+        if NONDETECTS in names and NONDETECTS not in further:  # it is added when one is recorded
+            further.append(NONDETECTS)
+        self._places = [name for name in _ALONG_A_LINE if name in names and name not in further]
+        self._measured_in = status.get("measured_in")
+        self.columns = [UNIT, *self._places, *tasks, *shown, ANSWER, *further, NO_ACCESS, NOTE]
         self.endResetModel()
 
     def follow(self, layer: QgsVectorLayer, fid: int, field: int, value: Any) -> None:
@@ -114,12 +124,18 @@ class UnitTable(QAbstractTableModel):
         if role != Qt.ItemDataRole.DisplayRole or orientation != Qt.Orientation.Horizontal:
             return None
         name = self.columns[section]
-        return "Answer" if name == ANSWER and TASK in self.columns else _HEADINGS.get(name, name)
+        if name == ANSWER and TASK in self.columns:
+            return "Answer"
+        if name == ANSWER and self._measured_in:
+            return self._measured_in
+        return name.capitalize() if name in self._places else _HEADINGS.get(name, name)
 
     def flags(self, index: QModelIndex) -> Any:
         """Whether a cell can be typed into or ticked."""
         flags = Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable
-        field = index.isValid() and self.rows[index.row()].field(self.columns[index.column()])
+        if not index.isValid() or self.columns[index.column()] in self._places:
+            return flags
+        field = self.rows[index.row()].field(self.columns[index.column()])
         if field == NO_ACCESS:
             return flags | Qt.ItemFlag.ItemIsUserCheckable
         return flags | Qt.ItemFlag.ItemIsEditable if field else flags
@@ -199,6 +215,11 @@ def read_number(text: str, whole: bool) -> float | None:
     text = text.strip()
     if not text:
         return None
+    if re.fullmatch(r"<.*|ND|.*[0-9] ?U", text, re.IGNORECASE):
+        raise PluginError(
+            "a non-detect cannot be typed here, and is not 0. Write a field sheet, put it there as "
+            "<0.5 or the like, and give that to “Record counts”."
+        )
     if re.fullmatch(r"-?[1-9][0-9]{0,2},[0-9]{3}", text):
         raise PluginError(
             f"{text} could mean two things. Type it without the comma, or with a point."

@@ -23,6 +23,7 @@ def script():
     yield from count()
     yield from hand_in()
     yield from rank()
+    yield from measure()
     yield from practise()
 
 
@@ -84,7 +85,8 @@ def count():
     iface.mapCanvas().setExtent(extent)
 
     noted["waves"], noted["bars"] = [], []
-    while waiting := listed():
+    while listed():
+        waiting = listed()
         noted["waves"].append(panel.effort.text())
         noted["bars"].append(panel.bar.isVisible())
         # One is typed into the layer, as in the attribute table.
@@ -132,6 +134,29 @@ def rank():
     designer.close()
     for open_layer in QgsProject.instance().mapLayers().values():
         open_layer.rollBack()
+    QgsProject.instance().clear()
+
+
+def measure():
+    """Measurements along a line, of which one is a non-detect."""
+    panel = window().panel
+    panel.open(Path("bank.gpkg"))
+    yield pause(0.3)
+    columns = range(panel.table.columnCount())
+    editable = Qt.ItemFlag.ItemIsEditable
+    noted["typed into"] = {
+        panel.table.headerData(column, Qt.Orientation.Horizontal): bool(
+            panel.table.flags(panel.table.index(0, column)) & editable
+        )
+        for column in columns
+    }
+    type_text("<0.5", cell(listed()[0], "mg/kg"))
+    noted["non-detect"] = panel.message.text()
+    noted["measuring"] = panel.summary.text()
+    panel.finished_too.setChecked(True)
+    noted["not detected"] = [cell(unit, "Not detected").data() for unit in listed()]
+    picture("measuring")
+    panel.finished_too.setChecked(False)
     QgsProject.instance().clear()
 
 

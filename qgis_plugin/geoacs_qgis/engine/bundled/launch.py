@@ -35,13 +35,16 @@ def ask(*arguments: object) -> "dict[str, Any]":
 def overview(survey: Path, flags: "list[str]") -> "dict[str, Any]":
     """All that the panel shows of a survey, from one start of the engine.
 
-    That is the JSON of ``status``, or with ``--advance`` of ``next``; and under `answers`, the
-    headline and the caveat of each variable.
+    That is the JSON of ``status``, or with ``--advance`` of ``next``; under `answers`, the headline
+    and the caveat of each variable; and under `measured_in`, the main value's unit if it has one.
     """
+    from geoacs.fieldwork.survey_file import read_survey
+
     command = "next" if "--advance" in flags else "status"
     repair = ["--repair"] if "--repair" in flags else []
     status = ask(command, survey, *repair)
-    return {**status, "answers": _answers(survey) if status["complete"] else []}
+    answers = _answers(survey) if status["complete"] else []
+    return {**status, "answers": answers, "measured_in": read_survey(survey).variable().unit}
 
 
 def _answers(survey: Path) -> "list[tuple[str, str]]":
