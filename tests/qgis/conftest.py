@@ -70,8 +70,11 @@ class Profile:
             (root / name).mkdir(mode=0o700)
 
     def environment(self, **more):
+        # Answers are compared to the last digit, which depends on how OpenBLAS is set up.
+        openblas = {name: text for name, text in os.environ.items() if name.startswith("OPENBLAS_")}
         return {
             **QGIS_VARIABLES,
+            **openblas,
             "LANG": "C.UTF-8",
             "HOME": str(self.root / "home"),
             "TMPDIR": str(self.root / "tmp"),
