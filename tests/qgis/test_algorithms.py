@@ -140,7 +140,8 @@ def test_advise(engine, cli, data, tmp_path):
     cli.json("run", data / "teal.shp", "--n=10", "--seed=1", "--out=pilot.gpkg")
     pilot = engine.add_vector(f"{tmp_path}/pilot.gpkg|layername=units")
     ran = engine.run("advise", AREA=data / "teal.shp", BUDGET=20, LIKE=pilot, JOBS=1)
-    expected = cli.json("advise", data / "teal.shp", "--budget=20", "--like=pilot.gpkg", "--jobs=1")
+    same = ["--budget=20", f"--like={tmp_path / 'pilot.gpkg'}", "--jobs=1"]
+    expected = cli.json("advise", data / "teal.shp", *same)
     assert json.loads(ran["OPTIONS"]) == expected["options"]
     assert ran["JSON"]["expected"] == expected["expected"] and "--" not in ran["ADVICE"]
 

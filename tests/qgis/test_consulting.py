@@ -187,7 +187,7 @@ def test_a_blurred_report_and_map(lean, cli, survey, tmp_path):
     ours, theirs = ((tmp_path / name).read_text("utf-8") for name in ("a.html", "b.html"))
     without_pictures = re.compile(r"data:[^\"']+|<svg.*?</svg>", re.DOTALL)
     assert without_pictures.sub("", ours) == without_pictures.sub("", theirs)
-    assert "blurred" in ours.lower()
+    assert "withheld" in ours
 
     lean.run("map", SURVEY=survey, OUTPUT=tmp_path / "exact.png")
     lean.run("map", SURVEY=survey, BLUR=1000, OUTPUT=tmp_path / "blurred.png")

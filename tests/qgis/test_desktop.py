@@ -107,7 +107,10 @@ def test_dialogs(desktop, cli, data, tmp_path):
     assert "picked" in noted["groups"]
     assert noted["in a model"] == "habitat"
     area = [data / "reserve_boundary.shp", "--cell-size=400"]
-    advice = cli.json("advise", *area, "--budget=40", "--occupied=5", "--jobs=1")["options"]
+    like = [f"--like={data / 'reserve.shp'}", "--value=count"]
+    advice = cli.json("advise", *area, "--budget=40", *like, "--jobs=1")["options"]
+    assert advice.pop("aux") and advice["initial"] == "guided"
+    assert noted["known"] == [True, "count"]
     design = options.describe(geoacs.read_survey("advised.gpkg").design)
     assert design == options.describe(options.build_design(options.parse(advice)))
     assert (tmp_path / "advised-kit" / "advised-map.qgs").exists()

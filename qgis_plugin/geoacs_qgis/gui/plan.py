@@ -258,8 +258,11 @@ def from_advice(asked: Mapping[str, Any], results: Mapping[str, Any]) -> tuple[d
     shared = {p.name() for p in plan.parameterDefinitions()} - {"VALUE", "SEED", "OUTPUT"}
     given = {name: asked[name] for name in shared if null_to_none(asked.get(name))}
     advised = json.loads(results["OPTIONS"])
+    has_aux = any(name in given for name in ("KNOWN", "AUX", "AUX_LAYER"))
+    if advised.pop("aux", None) and not has_aux:  # then the earlier counts are the map
+        given["KNOWN"] = asked["LIKE"]
+        given["KNOWN_PART"] = null_to_none(asked.get("VALUE"))
     if "KNOWN" in given:
-        advised.pop("aux", None)
         if advised.get("initial") == "guided":
             given["KNOWN"] = _in_project(given["KNOWN"])
         else:  # the map is kept with the survey, but does not guide it

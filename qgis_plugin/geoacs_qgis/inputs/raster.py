@@ -195,6 +195,7 @@ def _names_in_file(source: str, number: int) -> dict[int, str]:
         dataset = None
     if dataset is None:
         return {}
+    dataset.GetGeoTransform()  # only then does GDAL 3.6 read the names beside a GeoTIFF
     band = dataset.GetRasterBand(number)
     listed = {value: name for value, name in enumerate(band.GetCategoryNames() or ()) if name}
     table = band.GetDefaultRAT()

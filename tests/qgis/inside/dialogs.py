@@ -11,9 +11,11 @@ from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
 from qgis.core import (
     QgsApplication,
+    QgsFeatureRequest,
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildParameterSource,
     QgsProject,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
@@ -119,8 +121,12 @@ def batch_and_model():
 
 def advice_into_plan():
     given = {"AREA": f"{DATA}/reserve_boundary.shp", "CELL_SIZE": 400, "BUDGET": 40, "JOBS": 1}
-    yield from ui.run_dialog("Advise on a design…", "advise", OCCUPIED="5", **given)
+    # In memory, so the engine knows only a copy of it, which is gone when the advice is taken.
+    earlier = QgsVectorLayer(f"{DATA}/reserve.shp").materialize(QgsFeatureRequest())
+    given |= {"LIKE": QgsProject.instance().addMapLayer(earlier), "VALUE": "count"}
+    yield from ui.run_dialog("Advise on a design…", "advise", **given)
     dialog = window().planning
+    noted["known"] = [dialog.known.currentLayer() is earlier, dialog.known_part.currentData()]
     dialog.file.setFilePath(str(Path("advised.gpkg").absolute()))
     yield pause(0.3)
     picture("advised", dialog)
