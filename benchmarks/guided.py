@@ -5,6 +5,10 @@
 Each NAME.before.asc is a map known beforehand, and NAME.asc the population that is then surveyed.
 Names that begin with "scbi" are trees, and the others nests and fires. With no grids, only speed is
 measured.
+
+A wrong map is tried in two ways. "Reversed" has its cells in the opposite order, so its patches lie
+in the wrong places. "Inverted" has its highest values where the lowest were, which is far worse.
+Coverage counts a survey that finds nothing, and so has no interval, as a miss.
 """
 
 import logging
@@ -31,7 +35,7 @@ def simulated(population, design):
     found = geoacs.simulate(population, design, replicates=REPLICATES, seed=1, jobs=1)
     row = found.estimators.loc[found.recommended]
     variance = row["mse"] if design.rule.tags.grows else row["exact_variance"]
-    return variance, row["coverage"], row["width"]
+    return variance, row["coverage"], row["coverage_given"], row["width"]
 
 
 def pair(before):
@@ -42,7 +46,7 @@ def pair(before):
     def with_map(aux):
         return replace(population, frame=replace(population.frame, aux=aux))
 
-    variance, balanced_coverage, width = simulated(with_map(None), BALANCED)
+    variance, balanced_coverage, _, width = simulated(with_map(None), BALANCED)
     row = {"name": Path(after).stem, "balanced coverage": balanced_coverage}
     cases = {
         "": (population, GUIDED),
@@ -51,9 +55,10 @@ def pair(before):
         "inverted ": (with_map(inverted(guide)), GUIDED),
     }
     for label, case in cases.items():
-        own_variance, coverage, own_width = simulated(*case)
+        own_variance, coverage, given_an_interval, own_width = simulated(*case)
         row[f"{label}efficiency"] = variance / own_variance
         row[f"{label}coverage"] = coverage
+        row[f"{label}coverage if found"] = given_an_interval
         row[f"{label}width"] = own_width / width
     for flag in ("aux", "like"):
         advice = geoacs.advise(after, budget=CELLS, jobs=1, **{flag: before})

@@ -255,7 +255,7 @@ class RatioModel:
             level = (np.bincount(networks, level) / np.bincount(networks))[networks]
         y = rng.poisson(self.background, frame.size).astype(float)
         y[held] = rng.normal(self.ratio * level, np.sqrt(level))
-        return Population(dataclasses.replace(frame, aux=x), y, known.name)
+        return Population(dataclasses.replace(frame, aux=x), y, known.name, measure=known.measure)
 
 
 class _Plane:

@@ -48,6 +48,8 @@ def simulate(
     Parameters
     ----------
     population : Population
+        If it was read with `measure`, it is judged by the estimator that a survey of a measurement
+        would quote. A non-detect counts as half its limit.
     design : Design
     replicates : int, optional
         Surveys to simulate; 10,000 by default.
@@ -96,6 +98,11 @@ def simulate(
         raise InputError("--cost-psu needs PSUs. Give --psu, or leave it out.")
     if experiment.setting.guided_by_itself:
         logging.getLogger("geoacs").warning(OWN_MAP)
+    if population.measure and not experiment.setting.is_measurement:
+        logging.getLogger("geoacs").warning(
+            f"--measure does not name {population.name!r}, which is what is simulated, so that is "
+            "judged as a count. If it is a measurement, give its unit alone: --measure mg/kg."
+        )
     if exact:
         found = enumerate_samples(experiment, jobs)
         tally = Tally.of(found.results, experiment.setting.true_mean, found.probability)

@@ -118,3 +118,43 @@ def test_a_script_needs_no_main_guard_and_its_threads_change_nothing(tmp_path):
     ran = subprocess.run([sys.executable, script], capture_output=True, text=True, env=threaded)
     assert ran.stdout == "True\n", ran.stderr
     assert "one core" not in ran.stderr
+
+
+@pytest.fixture
+def acidity(cli):
+    """A synthetic table of pH, far from 0, with one non-detect."""
+    values = ["<4", 6.1, 6.0, 6.2, 7.4, 7.6, 6.3, 6.1, 7.2]
+    rows = [f"{5e5 + 10 * (i % 3)},{5e6 + 10 * (i // 3)},{v}" for i, v in enumerate(values)]
+    Path("soil.csv").write_text("\n".join(["x,y,Acidity", *rows]))
+    return "soil.csv", "--crs", "EPSG:32632", "--value", "Acidity", "--n", 3, "--condition", ">7"
+
+
+@pytest.mark.parametrize("measure", ["pH", "acidity=pH"])
+def test_a_measurement_is_judged_as_its_surveys_are_estimated(cli, acidity, measure):
+    flags = *acidity, "--measure", measure
+    found = cli.json("simulate", *flags, "--exact", "--samples")
+    quoted = found["recommended"]
+    assert found["true_mean"] == pytest.approx(54.9 / 9)  # with half the limit
+    assert found["estimators"][quoted]["mse"] < found["estimators"]["ht"]["mse"]
+    for sample in found["samples"][::28]:
+        units = sample["initial_units"].strip("{}").replace(" ", "")
+        survey = cli.json("run", *flags, "--initial-units", units)
+        assert survey["recommended"] == quoted
+        estimate = survey["estimates"][quoted]
+        bounds = [sample[f"{quoted}_lower"], sample[f"{quoted}_upper"]]
+        assert estimate["mean"] == pytest.approx(sample[quoted])
+        assert estimate["interval"] == pytest.approx(bounds)
+
+
+def test_a_study_judges_a_measurement_as_simulate_does(cli, acidity):
+    simulated = cli.json("simulate", *acidity, "--measure", "pH", "--replicates", 50)
+    population = {"file": "soil.csv", "crs": "EPSG:32632", "value": "Acidity", "measure": "pH"}
+    study = {"population": population, "design": {"n": 3, "condition": ">7"}}
+    table = geoacs.compare(study, replicates=50, jobs=1).table
+    row = table.query("recommended and condition == '>7'").iloc[0]
+    assert row["estimator"] == simulated["recommended"] != "ht"
+    assert row["true_mean"] == pytest.approx(simulated["true_mean"])
+
+
+def test_a_measure_that_names_another_variable_is_pointed_out(cli):
+    assert "judged as a count" in cli(*PLAIN, "--replicates", 5, "--measure", "led=mg/kg").err

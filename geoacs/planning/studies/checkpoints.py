@@ -76,13 +76,13 @@ def digest(*facts: Any) -> str:
 
 
 def fingerprint(population: Population) -> str:
-    """A digest of the values and the frame."""
+    """A digest of the values, their kind and the frame."""
     about, arrays = frame_to_arrays(population.frame)
     hashes = {
         name: hashlib.sha256(np.asarray(array).tobytes()).hexdigest()
         for name, array in {**arrays, "values": population.values}.items()
     }
-    return digest(hashes, about["crs"], about["neighbours"], about["boundary"])
+    return digest(hashes, about["crs"], about["neighbours"], about["boundary"], population.measure)
 
 
 def _files(folder: Path | None) -> list[Path]:

@@ -36,7 +36,10 @@ _TOP_KEYS = (
     *("title", "replicates", "seed", "budget", "risk", "target-cv"),
     *("estimators", "interval", "level", "costs", "population", "design"),
 )
-_POPULATION_KEYS = ("name", "file", "sample", "synthetic", "value", *_options_of_group("frame"))
+_POPULATION_KEYS = (
+    *("name", "file", "sample", "synthetic", "value", "measure"),
+    *_options_of_group("frame"),
+)
 _DESIGN_KEYS = ("name", *_options_of_group("design"), *ZONING_OPTIONS, "estimators", "interval")
 _HOMES = {
     "at the top of the file, above the first [table]": _TOP_KEYS,

@@ -27,6 +27,7 @@ from geoacs.readers.read import read_population
 from geoacs.readers.samples import sample_path
 from geoacs.simulation.costs import CostModel
 from geoacs.simulation.summary.verdict import kurtosis, rival_variances
+from geoacs.survey.survey import known_values
 from geoacs.wording import listing
 
 REALISATIONS = 20
@@ -136,10 +137,13 @@ class StudyPopulation:
             found = read_population(self._data, **keywords)
         elif "value" in keywords:
             raise InputError("A synthetic population makes its own values. Remove value.")
+        elif "measure" in keywords:
+            raise InputError("A synthetic population is of counts. Remove measure.")
         else:
             frame = frame_for(self._data, self._synthetic.get("grid"), **keywords)
             return Population(frame, np.zeros(len(frame.every_unit("a study"))))
-        return Population(found.frame, found.look_up(found.frame.every_unit("a study")), found.name)
+        values = known_values(found, found.frame.every_unit("a study"))
+        return Population(found.frame, values, found.name, measure=found.measure)
 
     def _realise(self, study_seed: int) -> tuple[tuple[Population, ...], list[str]]:
         """Its realisations, and a note on how they were made."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from geoacs._arrays import Bools, Floats
-from geoacs.declaration import EVERY_NAME, units_by_name
+from geoacs.declaration import units_by_name
 from geoacs.estimators import Catalogue
 from geoacs.frames import Frame, Population
 from geoacs.initial import Draw, Draws, Formulas, InitialDesign
@@ -16,6 +16,7 @@ from geoacs.rules import Rule
 from geoacs.rules.outcomes import RuleOutcomes
 from geoacs.survey import Design
 from geoacs.survey.design import ratio_aux
+from geoacs.survey.metadata import Measure, SurveyMetadata, Variable
 from geoacs.survey.records import VALUE
 from geoacs.survey.survey import known_values
 
@@ -61,8 +62,10 @@ class Setting:
         if design.initial.tags.ranks and frame.aux is None:
             frame = replace(frame, aux=y)  # perfect ranking
         triggers = tuple(known_values(population, units, name) for name in design.rule.triggers)
-        measured = units_by_name(population.measure or {}).keys()
-        is_measurement = not measured.isdisjoint([EVERY_NAME, VALUE, population.name])
+        units_of_measure = units_by_name(population.measure or {})
+        measures = tuple(Measure(name, unit) for name, unit in units_of_measure.items())
+        metadata = SurveyMetadata(subject=population.name, measures=measures)
+        is_measurement = Variable.of(VALUE, metadata, design.rule).is_measurement
         return cls(frame, design.initial, design.rule, values, triggers, is_measurement)
 
     @cached_property
