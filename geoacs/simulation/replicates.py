@@ -37,6 +37,7 @@ _BLOCK_SLOTS = 1 << 18
 _BLOCK_ADDITIONS = 1 << 22
 
 _BATCH_WORK = 1 << 22
+_BATCH_SLOTS = 1 << 17  # larger arrays lose more time to fresh memory than they save in calls
 _CHAINED_SLOTS = 12_800
 _LOOPED_CHUNK = 64
 _REPLAYED_CHUNK = 4
@@ -162,7 +163,9 @@ class Experiment:
         """As many samples as are worth holding at once."""
         if self.model is None:
             return max(1, min(_LOOPED_CHUNK, _BLOCK_SLOTS // self.setting.frame.size))
-        return max(1, math.floor(_BATCH_WORK / self.model.work(slots)))
+        # A power of two, so that no small batch is left over from a block.
+        by_slots = 2 ** math.floor(math.log2(_BATCH_SLOTS / slots))
+        return max(1, math.floor(min(_BATCH_WORK / self.model.work(slots), by_slots)))
 
     def batch(self, draws: Draws) -> Batch:
         """The samples that grow from these draws."""
