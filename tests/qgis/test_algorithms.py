@@ -33,52 +33,52 @@ def test_run(engine, cli, data, tmp_path, name):
     assert not {"geoacs", "geopandas", "shapely", "pyogrio"} & set(engine.modules())
 
 
-def test_grid(engine, cli, data, tmp_path):
+def test_grid(lean, cli, data, tmp_path):
     cells = gpd.read_file(data / "reserve.shp").query("count > 0")
     cells.set_geometry(cells.centroid).to_file("nests.gpkg", VERSION="1.3")
     boundary, nests = data / "reserve_boundary.shp", tmp_path / "nests.gpkg"
     given = {"CELL_SIZE": 250, "SHAPE": 1, "ROTATION": 10, "COUNT": nests, "WEIGHT": "count"}
-    ran = engine.run("grid", load=True, BOUNDARY=boundary, OUTPUT=tmp_path / "a.gpkg", **given)
+    ran = lean.run("grid", load=True, BOUNDARY=boundary, OUTPUT=tmp_path / "a.gpkg", **given)
     same = {"cell-size": 250, "shape": "hex", "rotation": 10, "count": nests, "weight": "count"}
     assert but(ran["JSON"]) == but(cli.json("grid", boundary, *flags(same), "--out=b.gpkg"))
     assert ran["COUNTED"] == gpd.read_file("a.gpkg", layer="units")["count"].sum() > 0
     assert same_layers("a.gpkg", "b.gpkg", "units")
-    (layer,) = engine.legend().values()
+    (layer,) = lean.legend().values()
     assert {"0", "100 or more"} <= set(layer["drawn"])
 
 
-def test_a_field_survey(engine, cli, data, tmp_path):
+def test_a_field_survey(lean, cli, data, tmp_path):
     """Plan, record, next, estimate and report."""
     truth = gpd.read_file(data / "reserve.shp").set_index("unit_id")["count"]
     boundary, survey = data / "reserve_boundary.shp", tmp_path / "a.gpkg"
     given = {"AREA": boundary, "CELL_SIZE": 100, "N": 40, "SEED": 1, "MAX_STEPS": 1}
-    ran = engine.run("plan", load=True, OUTPUT=survey, **given)
+    ran = lean.run("plan", load=True, OUTPUT=survey, **given)
     same = flags({"cell-size": 100, "n": 40, "seed": 1, "max-steps": 1})
     assert ran["JSON"] == cli.json("plan", boundary, *same, "--out=b.gpkg")
     assert (ran["PENDING"], ran["COMPLETE"]) == (40, False)
-    assert engine.legend()["a/Units"]["drawn"] == ["To visit"] * 40
+    assert lean.legend()["a/Units"]["drawn"] == ["To visit"] * 40
 
     sheet = write_sheet(tmp_path / "day.csv", truth[ran["JSON"]["pending"]].to_dict())
-    ran = engine.run("record", SURVEY=survey, SHEET=sheet)
+    ran = lean.run("record", SURVEY=survey, SHEET=sheet)
     assert ran["JSON"] == cli.json("record", "b.gpkg", sheet)
-    units = engine.legend()["a/Units"]
+    units = lean.legend()["a/Units"]
     assert units["drawn"].count("To visit") == ran["PENDING"] > 0
-    assert engine.legend()["a/Networks"]["drawn"]
+    assert lean.legend()["a/Networks"]["drawn"]
 
     counts = truth[ran["JSON"]["pending"]].to_dict()
-    engine.type_in(units["id"], "value", counts)
-    assert engine.legend()["a/Units"]["drawn"].count("Just entered") == len(counts)
-    assert "unsaved edits" in engine.refusal("next", SURVEY=units["id"])
-    engine.type_in(units["id"], "value", counts, save=True)
+    lean.type_in(units["id"], "value", counts)
+    assert lean.legend()["a/Units"]["drawn"].count("Just entered") == len(counts)
+    assert "unsaved edits" in lean.refusal("next", SURVEY=units["id"])
+    lean.type_in(units["id"], "value", counts, save=True)
     cli.json("record", "b.gpkg", write_sheet("typed.csv", counts))
-    ran = engine.run("next", SURVEY=units["id"])
+    ran = lean.run("next", SURVEY=units["id"])
     assert ran["JSON"] == cli.json("next", "b.gpkg")
     assert ran["COMPLETE"] is True
 
-    ran = engine.run("estimate", SURVEY=units["id"], INTERVAL=1, LEVEL=0.9)
+    ran = lean.run("estimate", SURVEY=units["id"], INTERVAL=1, LEVEL=0.9)
     assert ran["JSON"] == cli.json("estimate", "b.gpkg", "--interval=normal", "--level=0.9")
 
-    engine.run("report", SURVEY=units["id"], TITLE="--Été <1>", OUTPUT=tmp_path / "a.html")
+    lean.run("report", SURVEY=units["id"], TITLE="--Été <1>", OUTPUT=tmp_path / "a.html")
     cli.json("report", "b.gpkg", "b.html", "--title=--Été <1>")
     for page in ("a.html", "b.html"):
         text = (tmp_path / page).read_text("utf-8")
@@ -93,11 +93,9 @@ def test_report_over_a_backdrop(engine, cli, data, tmp_path):
     assert page.stat().st_size > (tmp_path / "plain.html").stat().st_size
 
 
-def test_simulate(engine, cli, data, tmp_path):
+def test_simulate(lean, cli, data, tmp_path):
     given = {"N": 30, "REPLICATES": 2000, "SEED": 2**40, "COST_EDGE": 0.5}
-    ran = engine.run(
-        "simulate", POPULATION=data / "reserve.tif", OUTPUT=tmp_path / "a.csv", **given
-    )
+    ran = lean.run("simulate", POPULATION=data / "reserve.tif", OUTPUT=tmp_path / "a.csv", **given)
     same = flags({"n": 30, "replicates": 2000, "seed": 2**40, "cost-edge": 0.5, "out": "b.csv"})
     assert but(ran["JSON"]) == but(cli.json("simulate", data / "reserve.tif", *same))
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
@@ -126,55 +124,55 @@ def test_compare(engine, cli, data, tmp_path):
     assert ran["JSON"]["table"] == expected["table"]
 
 
-def test_synth(engine, cli, data, tmp_path):
+def test_synth(lean, cli, data, tmp_path):
     boundary = data / "reserve_boundary.shp"
     given = {"CELL_SIZE": 200, "CLUSTERS": 8, "KERNEL": 1, "CORRELATION": 0.7, "SEED": 3}
-    ran = engine.run("synth", AREA=boundary, OUTPUT=tmp_path / "a.gpkg", **given)
+    ran = lean.run("synth", AREA=boundary, OUTPUT=tmp_path / "a.gpkg", **given)
     same = {"cell-size": 200, "clusters": 8, "kernel": "gaussian", "correlation": 0.7, "seed": 3}
     same |= {"cluster-size": 50, "out": "b.gpkg"}
     assert but(ran["JSON"]) == but(cli.json("synth", boundary, *flags(same)))
     assert same_layers("a.gpkg", "b.gpkg", "synthetic_population")
 
 
-def test_advise(engine, cli, data, tmp_path):
+def test_advise(lean, cli, data, tmp_path):
     cli.json("run", data / "teal.shp", "--n=10", "--seed=1", "--out=pilot.gpkg")
-    pilot = engine.add_vector(f"{tmp_path}/pilot.gpkg|layername=units")
-    ran = engine.run("advise", AREA=data / "teal.shp", BUDGET=20, LIKE=pilot, JOBS=1)
+    pilot = lean.add_vector(f"{tmp_path}/pilot.gpkg|layername=units")
+    ran = lean.run("advise", AREA=data / "teal.shp", BUDGET=20, LIKE=pilot, JOBS=1)
     same = ["--budget=20", f"--like={tmp_path / 'pilot.gpkg'}", "--jobs=1"]
     expected = cli.json("advise", data / "teal.shp", *same)
     assert json.loads(ran["OPTIONS"]) == expected["options"]
     assert ran["JSON"]["expected"] == expected["expected"] and "--" not in ran["ADVICE"]
 
 
-def test_finds_extend_finish_and_the_atlas(engine, cli, data, tmp_path):
+def test_finds_extend_finish_and_the_atlas(lean, cli, data, tmp_path):
     survey, cells = tmp_path / "a.gpkg", gpd.read_file(data / "teal.shp")
     for name in "ab":
         cli.json("plan", data / "teal.shp", "--n=5", "--seed=1", f"--out={name}.gpkg")
     cells.set_geometry(cells.centroid).query("count > 0").to_file("finds.gpkg", VERSION="1.3")
     given = {"SURVEY": survey, "FINDS": tmp_path / "finds.gpkg", "WEIGHT": "count"}
-    assert "which cells were searched" in engine.refusal("finds", **given)
+    assert "which cells were searched" in lean.refusal("finds", **given)
     same = ["--finds=finds.gpkg", "--weight=count", "--searched=all"]
-    assert engine.run("finds", SEARCHED=1, **given)["JSON"] == cli.json("record", "b.gpkg", *same)
-    assert engine.run("extend", SURVEY=survey, N=3)["JSON"] == cli.json("extend", "b.gpkg", "--n=3")
-    engine.run("atlas", SURVEY=survey, OUTPUT=tmp_path / "a.pdf")
+    assert lean.run("finds", SEARCHED=1, **given)["JSON"] == cli.json("record", "b.gpkg", *same)
+    assert lean.run("extend", SURVEY=survey, N=3)["JSON"] == cli.json("extend", "b.gpkg", "--n=3")
+    lean.run("atlas", SURVEY=survey, OUTPUT=tmp_path / "a.pdf")
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
-    assert engine.run("finish", SURVEY=survey)["JSON"]["ended"]
-    assert not engine.run("finish", SURVEY=survey, UNDO=True)["COMPLETE"]
+    assert lean.run("finish", SURVEY=survey)["JSON"]["ended"]
+    assert not lean.run("finish", SURVEY=survey, UNDO=True)["COMPLETE"]
 
 
-def test_parts_detection_and_change(engine, cli, data, tmp_path):
+def test_parts_detection_and_change(lean, cli, data, tmp_path):
     cells, old, new = data / "reserve.shp", tmp_path / "a.gpkg", tmp_path / "b.gpkg"
-    engine.run("run", load=True, POPULATION=cells, N=40, SEED=1, OUTPUT=old)
+    lean.run("run", load=True, POPULATION=cells, N=40, SEED=1, OUTPUT=old)
     shutil.copy(old, "twin.gpkg")
-    ran = engine.run("estimate", SURVEY=old, BY_LAYER=cells, BY_PART="stratum", DETECTION=0.8)
+    ran = lean.run("estimate", SURVEY=old, BY_LAYER=cells, BY_PART="stratum", DETECTION=0.8)
     expected = cli.json("estimate", "twin.gpkg", f"--by={cells}:stratum", "--detection=0.8")
     assert ran["JSON"]["parts"] == expected["parts"] and len(expected["parts"]) == 3
     assert (ran["HEADLINE"], ran["CAVEAT"]) == (expected["headline"], expected["caveat"])
-    assert len(engine.legend()["a/Parts"]["drawn"]) == 3
+    assert len(lean.legend()["a/Parts"]["drawn"]) == 3
 
-    first = engine.run("repeat", SURVEY=old, SAME_UNITS=True, OUTPUT=new)["JSON"]["pending"]
+    first = lean.run("repeat", SURVEY=old, SAME_UNITS=True, OUTPUT=new)["JSON"]["pending"]
     cli.json("record", new, write_sheet("day.csv", dict.fromkeys(first, 0)))
-    ran = engine.run("change", OLD=old, SURVEY=new)
+    ran = lean.run("change", OLD=old, SURVEY=new)
     assert ran["JSON"] == cli.json("change", old, new)
     assert ran["PAIRED"] and ran["DIFFERENCE"] < 0
 

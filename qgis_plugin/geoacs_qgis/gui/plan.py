@@ -192,7 +192,9 @@ class PlanDialog(QDialog):
         self.known = QgsMapLayerComboBox()
         self.known.setFilters(kinds.PointLayer | kinds.PolygonLayer | kinds.RasterLayer)
         self.known.setAllowEmptyLayer(True, "Nothing")
-        self.known.setLayer(self.given.get("KNOWN"))
+        self.known.setCurrentIndex(0)
+        if self.given.get("KNOWN") is not None:
+            self.known.setLayer(self.given["KNOWN"])
         self.known.setToolTip(KNOWN_MAP.help)
         self.known.layerChanged.connect(self._offer_parts)
         self.known_part = QComboBox()

@@ -56,6 +56,8 @@ class Raster:
         numbers = range(1, layer.bandCount() + 1)
         self.masks = [band for band in numbers if int(shown.colorInterpretation(band)) == _ALPHA]
         self.bands = [band for band in numbers if band not in self.masks]
+        # Not asked of the clone, which knows no coordinates until it has been read from.
+        self._is_resampled = _is_resampled(shown)
 
         is_gdal = layer.providerType() == "gdal"
         is_file = is_gdal and os.path.exists(layer.source())  # noqa: PTH110
@@ -76,7 +78,7 @@ class Raster:
             return f"{self.name} has no cells of its own. Export it as a GeoTIFF first."
         if values > MOST_CELLS:
             return f"{self.name} has over {MOST_CELLS:,} values. Clip it, or: {_WAY_OUT}"
-        if self._is_resampled():
+        if self._is_resampled:
             return (
                 f"{self.name} is rotated, south-up or not georeferenced, so QGIS cannot give "
                 f"its cells as they are. {_WAY_OUT}"
@@ -133,21 +135,6 @@ class Raster:
             raise PluginError(f"{self.name} has bands of unlike precision. {_WAY_OUT}")
         return "f"
 
-    def _is_resampled(self) -> bool:
-        """QGIS warps a rotated or south-up raster, repeating some counts and dropping others."""
-        provider = self.provider
-        extent = provider.extent()
-        tolerance = 1e-3 * extent.width() / provider.xSize()
-        to_map = QgsRasterDataProvider.TransformType.TransformImageToLayer
-        for column, row, x, y in (
-            (0, 0, extent.xMinimum(), extent.yMaximum()),
-            (provider.xSize(), provider.ySize(), extent.xMaximum(), extent.yMinimum()),
-        ):
-            corner = provider.transformCoordinates(QgsPoint(column, row), to_map)
-            if not corner.isEmpty() and corner.distance(x, y) > tolerance:
-                return True
-        return False
-
     def _strips(self) -> Iterator[tuple[QgsRectangle, int]]:
         extent = self.provider.extent()
         rows = self.provider.ySize()
@@ -167,6 +154,21 @@ class Raster:
         if not block.hasNoData():
             return values
         return [math.nan if block.isNoData(i) else value for i, value in enumerate(values)]
+
+
+def _is_resampled(provider: QgsRasterDataProvider) -> bool:
+    """QGIS warps a rotated or south-up raster, repeating some counts and dropping others."""
+    extent = provider.extent()
+    tolerance = 1e-3 * extent.width() / (provider.xSize() or 1)
+    to_map = QgsRasterDataProvider.TransformType.TransformImageToLayer
+    for column, row, x, y in (
+        (0, 0, extent.xMinimum(), extent.yMaximum()),
+        (provider.xSize(), provider.ySize(), extent.xMaximum(), extent.yMinimum()),
+    ):
+        corner = provider.transformCoordinates(QgsPoint(column, row), to_map)
+        if not corner.isEmpty() and corner.distance(x, y) > tolerance:
+            return True
+    return False
 
 
 def _has_own_nodata(provider: QgsRasterDataProvider, band: int) -> bool:

@@ -42,7 +42,7 @@ def plan():
     QgsProject.instance().addMapLayer(points)
     window().plan({"AREA": area, "SEED": 19})
     dialog = window().planning
-    assert dialog.parameters()["KNOWN"] is None
+    assert dialog.parameters()["KNOWN"] is None and dialog.known.currentText() == "Nothing"
     noted["parts of the known map"] = {}
     for known in (points, habitat):
         dialog.known.setLayer(known)
