@@ -90,8 +90,8 @@ def test_what_cannot_guide_is_refused_by_its_label(lean, data, tmp_path):
     habitat = data / "reserve_habitat.tif"
     assert "“Initial design”" in lean.refusal("plan", KNOWN=habitat, INITIAL=5, **given)
     assert "not both" in lean.refusal("plan", KNOWN=habitat, AUX="habitat", **given)
-    gpd.read_file(data / "reserve_boundary.shp").translate(50_000).to_file(tmp_path / "far.shp")
-    message = lean.refusal("plan", KNOWN=tmp_path / "far.shp", **given)
+    gpd.read_file(data / "reserve_boundary.shp").buffer(500).to_file(tmp_path / "flat.shp")
+    message = lean.refusal("plan", KNOWN=tmp_path / "flat.shp", **given)
     assert "“What you already know”" in message and "--" not in message
 
 
