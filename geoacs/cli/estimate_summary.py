@@ -18,7 +18,8 @@ from geoacs.survey.analysis import Analysis
 from geoacs.survey.answer import answer_from, answer_notes, undeclared_measurement
 from geoacs.survey.areas import AreaUnit, density_unit, printed_unit
 from geoacs.survey.caveats import distinct_notes
-from geoacs.survey.findings import findings, on_the_chance_of_finding
+from geoacs.survey.findings import findings, occupied_test, on_the_chance_of_finding, on_the_extent
+from geoacs.survey.metadata import Variable
 from geoacs.survey.records import VALUE
 from geoacs.survey.summary import chance_of_finding, patch_table, summarise
 from geoacs.wording import Note, counted, number, prose, span, text_table
@@ -166,9 +167,12 @@ def _variable_lines(
     others = summary.iloc[1:]
     lines = []
     in_sentences = len(others) <= _MOST_SENTENCES
-    for row in others.itertuples() if in_sentences else ():
-        own = [note for note in row.notes if note not in said]
-        lines += [f"{row.headline}.", *_wrapped(prose(own))]
+    for name, row in others.to_dict("index").items() if in_sentences else ():
+        own = [note for note in row["notes"] if note not in said]
+        lines += [f"{row['headline']}.", *_wrapped(prose(own))]
+        variable = survey.variable(name)
+        if variable.is_measurement and isinstance(row["occupied_if"], str):
+            lines += _wrapped(on_the_extent(survey.frame, variable, row, level, per))
     interval = f"{level * 100:g}% interval"
     scale = per.size / density_unit(survey.frame).size
     counts = [["variable", "total", interval, f"per {per.label}", interval, "units occupied"]]
@@ -185,7 +189,7 @@ def _variable_lines(
         else:
             totals = [number(row["total"], 3), _span(row, "total_", digits=3)]
             densities = [number(row["density"] * scale, 3), _span(row, "density_", scale, 3)]
-            counts.append([label, *totals, *densities, number(row["occupied_units"], 2)])
+            counts.append([label, *totals, *densities, _units_occupied(variable, row)])
     if not any(row[-1] for row in measured[1:]):
         measured[0][-1] = ""
     for table in (counts, measured):
@@ -194,6 +198,14 @@ def _variable_lines(
     if not in_sentences:
         lines += _note_lines(distinct_notes(others["notes"].to_dict(), unless=said))
     return lines
+
+
+def _units_occupied(variable: Variable, row: Row) -> str:
+    if not isinstance(row["occupied_if"], str):
+        return number(math.nan)
+    units = number(max(row["occupied_units"], row["occupied_lower"]), 2)
+    test = occupied_test(variable, row)
+    return f"with {test}: {units}" if test else units
 
 
 def _part_lines(survey: Survey, estimates: StoredEstimates, per: AreaUnit) -> list[str]:
@@ -243,7 +255,10 @@ def _estimator_lines(
         lines.append("* Quote this one. It is chosen by the design, not by its number.")
     bases = dict.fromkeys(EstimatorName.parse(name).base for name in shown.index)
     lines += _wrapped("; ".join(f"{base} = {ESTIMATORS[base].label}" for base in bases) + ".")
-    lines += _note_lines(distinct_notes(shown["notes"].to_dict(), unless=said))
+    # What went uncounted is the same for every estimator, though its wording is not.
+    on_losses = {note.code for note in said} & {"lost_initial", "lost_added"}
+    notes = distinct_notes(shown["notes"].to_dict(), unless=said)
+    lines += _note_lines(note for note in notes if note.code not in on_losses)
     if len(table) > len(shown):
         more = counted(len(table) - len(shown), "more estimator")
         lines.append(f"For statisticians, --estimators all shows {more}.")

@@ -171,13 +171,14 @@ class Basemap:
         breadths = 2 * shapely.area(shapes) / np.maximum(shapely.length(shapes), 1e-9)
         if len(shapes) > _MOST_NAMED_ZONES and np.median(breadths) < _NARROWEST_ZONE:
             return []
+        zone_size = np.sqrt(np.median(shapely.area(shapes)))
+        shapes = shapes[shapely.intersects(shapes, shapely.buffer(panel.box, 1))]
         # Shared borders are drawn once, or their dashes would fill each other in.
         lines = shapely.union_all(shapely.boundary(shapes), grid_size=0.05)
         if self.geography.dimension == 2:
             lines = shapely.intersection(lines, shapely.buffer(merged(shapes), -0.3))
         if not shapely.intersects(lines, panel.box):
             return []
-        zone_size = np.sqrt(np.median(shapely.area(shapes)))
         width = (1.3 if heavy else border.width) * np.clip(zone_size / 25, 0.3, 1)
         style = {"color": border.colour, "linewidth": width, "linestyle": border.dashes}
         panel.lines(shapely.line_merge(lines), zorder=6, **style)

@@ -13,7 +13,7 @@ from geoacs.files.output import StrPath
 from geoacs.frames import Population
 from geoacs.initial.guided import expected_values
 from geoacs.maps.basemap import Basemap
-from geoacs.maps.canvas import GREY, wrap
+from geoacs.maps.canvas import GREY, INK, wrap
 from geoacs.maps.geography import MARKER, TINY, Geography
 from geoacs.maps.panel import Panel, Window, merged
 from geoacs.maps.symbols import (
@@ -23,6 +23,7 @@ from geoacs.maps.symbols import (
     Dots,
     Key,
     area_key,
+    marker_key,
     numerals,
     type_sizes,
 )
@@ -35,6 +36,7 @@ MOST_UNITS_READ = 4_000_000  # of a population, for one panel
 
 _UNITS_AT_A_TIME = 2**18
 _ROOM_FOR_DOTS = 4.5  # points across the smallest unit whose value is shown
+_RING = 8  # points
 _MOST_NUMBERED_PATCHES = 20
 
 
@@ -130,6 +132,7 @@ class SampleLayers:
             guide=expected_values(survey.frame) if is_guided else None,
         )
         self.dots = Dots(np.zeros(0), 0)
+        self._ring_keys: list[Key] = []
         self._shows_values = values
         self._population = self._checked_population(survey, population)
         self._variable = survey.variable(variable)
@@ -189,6 +192,8 @@ class SampleLayers:
                 symbol.draw(panel, shapes[these], xy[these], size)
         if self._shows_values and size >= _ROOM_FOR_DOTS:
             self._draw_values(panel, table, shapes, xy)
+        elif self._shows_values and self._variable.name != VALUE:
+            self._ring_finds(panel, table, xy)
         _outline_patches(panel, table, shapes, size)
         return keys
 
@@ -225,7 +230,7 @@ class SampleLayers:
         for state, count in patches.items():
             label, style = CUT_SHORT.get(state, ("Patch, or network", {}))
             keys.append(area_key(f"{label} ({count:,})", **NETWORK_LINE | style))
-        return keys + basemap_keys + self.dot_keys()
+        return keys + self._ring_keys + basemap_keys + self.dot_keys()
 
     def dot_keys(self) -> list[Key]:
         """The legend's keys to the dots that were drawn."""
@@ -273,6 +278,23 @@ class SampleLayers:
         for ink in np.unique(inks):
             dotted = (sizes == 0) & (inks == ink)
             self.dots.draw(panel, xy[dotted], values[dotted], ink, zorder=7)
+
+    def _ring_finds(self, panel: Panel, table: pd.DataFrame, xy: Floats) -> None:
+        """The units' colours speak of the main variable, so show where this one was found."""
+        variable = self._variable
+        values = table[VALUE].mask(table.index.isin(self._nondetects)).to_numpy(float)
+        if variable.condition:
+            found = variable.condition(values)
+            label = f"{variable_heading(variable)} {variable.condition.words()}"
+        elif variable.is_measurement:
+            return
+        else:
+            found = values > 0
+            label = f"{variable_heading(variable)} found"
+        if found.any():
+            panel.marks(xy[found], _RING, facecolor="none", edgecolor=INK, linewidth=1, zorder=7)
+            ring = {"markerfacecolor": "none", "markeredgecolor": INK, "markersize": _RING}
+            self._ring_keys = [marker_key(label, marker="o", **ring)]
 
     def _checked_population(
         self, survey: Survey, population: Population | bool

@@ -189,6 +189,8 @@ def type_sizes(texts: Sequence[str], shapes: Array, xy: Floats, largest: float =
     upright = shapely.area(shapes) > 0.98 * shapely.area(shapely.envelope(shapes))
     fits = room * np.where(upright, 0.86 / np.maximum(widths, 1.1), 0.95 / np.hypot(widths, 0.8))
     usual = np.clip(np.median(room) * 0.55, SMALLEST_TYPE, largest)
+    # Short numbers must not look larger than long ones.
+    usual = np.clip(np.quantile(fits, 0.1), SMALLEST_TYPE, usual)
     sizes = np.where(fits < SMALLEST_TYPE, 0, np.minimum(fits, usual))
 
     # Points and lines are widened into shapes that may overlap.

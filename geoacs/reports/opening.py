@@ -9,7 +9,6 @@ from geoacs.maps import words
 from geoacs.reports import effort, page
 from geoacs.reports.page import Html, tag
 from geoacs.reports.summaries import Facts, Figures, Row
-from geoacs.rules import Condition
 from geoacs.survey import Survey
 from geoacs.survey.answer import answer_from
 from geoacs.survey.findings import on_the_chance_of_finding, on_the_upper_limit
@@ -25,6 +24,7 @@ _DOUBTS = {
     "extended": "the sample was enlarged along the way",
     "not_covered": "part of the area is left out",
     "few_finds": "it rests on few finds",
+    "skewed": "a few high results dominate it",
     "few_groups": "it rests on few separate samples",
     "below_counted": "more was found than the initial sample suggested",
     "zero_error": "the sample shows no spread",
@@ -109,12 +109,7 @@ def trust(survey: Survey, row: Row, level: float) -> str:
 
 def _result_facts(row: Row, figures: Figures) -> Facts:
     """The density and the occupied area, where there are any."""
-    facts = {"Density": figures.density(row)}
-    occupied = figures.occupied(row)
-    if occupied:
-        condition = Condition.parse(row["occupied_if"]).words()
-        test = figures.variable.with_unit(f"{figures.variable.label or 'value'} {condition}")
-        facts["Extent"] = f"{occupied} with {test}"
+    facts = {"Density": figures.density(row), "Extent": figures.occupied(row)}
     return [(name, value) for name, value in facts.items() if value]
 
 
@@ -152,10 +147,9 @@ def variable_tables(
     if measurements:
         header = ["Variable", "Unit", "Mean", interval_heading, "Upper limit", "Threshold"]
         header += ["Below it", "Non-detects", "Extent (interval)"]
-        yield page.table(header, measurements, text=(0, 1))
+        yield page.table(header, measurements, text=(0, 1, len(header) - 1))
     about = (
-        "The extent is the estimated area that reaches a variable's threshold, or else meets its "
-        "condition. For a count that has neither, it is the area that holds any."
+        "The extent is the estimated area that holds as much as it says, or else that holds any."
     )
     yield tag("p", about, class_="small")
 

@@ -11,9 +11,9 @@ from geoacs.frames import Frame
 from geoacs.frames.ground import crs_name
 from geoacs.maps import words
 from geoacs.survey import Survey
-from geoacs.survey.answer import Rounding
 from geoacs.survey.areas import density_unit, printed_unit
 from geoacs.survey.change import Change
+from geoacs.survey.findings import density_words, extent, occupied_test
 from geoacs.survey.metadata import Variable
 from geoacs.wording import number, span
 
@@ -104,23 +104,18 @@ class Figures(NamedTuple):
         """``0.39 per ha (95% interval 0.23 to 0.67)``, if there is a density."""
         if not self.has_density or not row["density"] or math.isnan(row["density"]):
             return None
-        label = printed_unit(self.frame, self.per).label
-        amounts = (
-            self._printed(row[name]) for name in ("density", "density_lower", "density_upper")
-        )
-        return self._in_round_figures(*amounts, unit=f"per {label}")
+        return density_words(self.frame, row, self.level, printed_unit(self.frame, self.per))
 
     def occupied(self, row: Row, short: bool = False) -> str | None:
         """The area, or else the units, that meet the variable's condition, with the interval."""
         if not row["occupied_units"] > 0:
             return None
-        label = "units"
-        amounts = [row["occupied_units"], row["occupied_lower"], row["occupied_upper"]]
-        if self.frame.crs and row["occupied_area"] > 0:
-            label, size = words.area_unit(row["occupied_area"])
-            columns = ("occupied_area", "occupied_area_lower", "occupied_area_upper")
-            amounts = [row[column] / size for column in columns]
-        return self._in_round_figures(*amounts, unit=label, short=short)
+        level = None if short else self.level
+        text = extent(self.frame, row, level, printed_unit(self.frame, self.per))
+        test = occupied_test(self.variable, row)
+        if short:
+            return f"{test}: {text}" if test else text
+        return f"{text} with {self.variable.label or 'a value'} {test or '> 0'}"
 
     def result(self, row: Row) -> str:
         """``689 (95% interval 200 to 2,100), or 1.7 per unit``, for a methods paragraph."""
@@ -133,17 +128,6 @@ class Figures(NamedTuple):
             label = printed_unit(self.frame, self.per).label
             text += f" and {number(self._printed(row['density']))} per {label}"
         return text
-
-    def _in_round_figures(self, *amounts: float, unit: str, short: bool = False) -> str:
-        """An estimate and the ends of its interval, rounded as a headline is."""
-        estimate, lower, upper = amounts
-        rounding = Rounding(lower, upper)
-        text = f"{rounding(estimate)} {unit}"
-        if math.isnan(lower):
-            return text
-        if short:
-            return f"{text} ({rounding(lower)} to {rounding(upper)})"
-        return f"{text} ({rounding.interval(self.level)})"
 
     def _printed(self, density: float) -> float:
         return density * printed_unit(self.frame, self.per).size / density_unit(self.frame).size

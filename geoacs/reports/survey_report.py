@@ -313,7 +313,8 @@ class Report:
         values = pd.Series(survey.progress.values_of(VALUE)).loc[effort.counted_units(survey)]
         areas = pd.Series(unit_areas(survey.frame, values.index.to_numpy()), values.index)
         area_unit = words.area_unit(areas.sum() / len(patches))
-        has_area = bool(survey.frame.crs and areas.sum() > 0)
+        # The area of a cell that the boundary cuts would tell which cell it is.
+        has_area = bool(survey.frame.crs and areas.sum() > 0) and self.blur is None
         is_count = not survey.variable(VALUE).is_measurement
 
         def row(name: str, units: Iterable[int], state: str = "") -> list[str]:
@@ -347,6 +348,10 @@ class Report:
         about = (
             "A patch, or network, is a connected group of sampled units that meet the condition."
         )
+        if survey.records.variables:
+            about += f" Its figures are of {survey.variable(VALUE).label or 'the main value'}."
+        if survey.design.rule.triggers:
+            about += " It may be a patch for another variable's sake."
         if any(patch.state != "finished" for patch in patches):
             about += " Those that are not finished may be parts of larger ones."
         table = page.table(header, rows, text=(0, len(header) - 1), sums=True)
@@ -362,7 +367,7 @@ class Report:
             parts += [tag("p", text) for text in summaries.which_to_quote(self.survey, main)]
         for name, table in self.tables.items():
             if name != VALUE:
-                parts.append(tag("h3", f"Variable {name}"))
+                parts.append(tag("h3", self._label(name)))
             to_quote = table.index == quoted(self.survey, name)
             parts.append(self._estimators_table(name, table[to_quote]))
             if not to_quote.all():

@@ -166,10 +166,13 @@ class Analysis:
         if missing.any():
             is_measured = name != AUX and self.survey.variable(name).is_measurement
             how = "" if is_measured else " (0 if nothing was found)"
-            raise InputError(
+            text = (
                 f"{name} is missing for {named_units(progress.frame.ids(units[missing]))}. "
                 f"Record it there{how} before estimating with it."
             )
+            if name != AUX and not is_measured:
+                text += f" If it is a fuller count of some units, give --detection-from {name}."
+            raise InputError(text)
         return np.where(self._unseen, math.nan, values)
 
     @cached_property

@@ -149,8 +149,14 @@ class Rounding(NamedTuple):
     def interval(self, level: float) -> str:
         """``95% interval 530 to 1,300``, or that there is none."""
         if math.isnan(self.lower):
+            return self.ends()
+        return f"{level * 100:g}% interval {self.ends()}"
+
+    def ends(self) -> str:
+        """``530 to 1,300``, or that there is no interval."""
+        if math.isnan(self.lower):
             return "no interval"
-        return f"{level * 100:g}% interval {self(self.lower)} to {self(self.upper)}"
+        return f"{self(self.lower)} to {self(self.upper)}"
 
 
 def undeclared_measurement(survey: Survey, variable: str = VALUE) -> list[Note]:

@@ -16,6 +16,7 @@ from geoacs.survey.records import VALUE
 from geoacs.wording import Note, counted, listing, named_units, number, percent
 
 FEW_FINDS = 5
+_UNITS_FOR_SKEWNESS = 8  # for each 1 of it: with fewer, the interval covers under about 93%
 _NEIGHBOURS = 3  # the counted initial units that a lost one is likened to
 
 
@@ -152,11 +153,33 @@ def _why_rough(analysis: Analysis, total: Total) -> Iterator[Note]:
     if few:
         text = f"With only {few}, the interval is rough, and may miss more often than it says."
         yield Note("few_finds", text)
+    if _is_too_skewed(analysis):
+        yield Note(
+            "skewed",
+            "The results are very uneven for so few samples, so the mean may lie above the "
+            "interval and the upper limit more often than they say.",
+        )
     if losses.freedom < FEW_DEGREES and analysis.formulas.replication().groups:
         few = counted(losses.groups_left, progress.initial.wording.zone)
         effect = "widened for that" if is_cautious else "likely to be too narrow"
         text = f"With only {few} the standard error is uncertain, and the interval is {effect}."
         yield Note("few_groups", text)
+
+
+def _is_too_skewed(analysis: Analysis) -> bool:
+    """Whether a measurement has too few initial units for the skewness of a fitted lognormal.
+
+    The sample's own skewness would not do: it is least when the highest values were missed.
+    """
+    if not analysis.variable.is_measurement or analysis.values is not None:
+        return False
+    values = analysis.seen[np.isin(analysis.progress.units, analysis.progress.draw.units)]
+    values = values[~np.isnan(values)]
+    if len(values) < 2 or values.min() <= 0:
+        return False
+    squared_cv = math.expm1(min(np.log(values).var(ddof=1), 50))
+    skewness = (squared_cv + 3) * math.sqrt(squared_cv)
+    return len(values) < _UNITS_FOR_SKEWNESS * skewness
 
 
 def _few_finds(analysis: Analysis) -> str | None:

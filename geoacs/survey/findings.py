@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from geoacs.frames import Frame
 from geoacs.rules import Condition
 from geoacs.survey.answer import Rounding
 from geoacs.survey.areas import AreaUnit, density_unit, printed_unit
@@ -24,25 +27,60 @@ def findings(
     if variable.is_measurement:
         sentences += on_the_upper_limit(variable, row, level)
     elif survey.frame.crs and math.isfinite(row["density"]):
-        scale = per.size / density_unit(survey.frame).size
-        rounding = Rounding(row["density_lower"] * scale, row["density_upper"] * scale)
-        density = rounding(row["density"] * scale)
-        sentences.append(f"That is {density} per {per.label} ({rounding.interval(level)}).")
-    if not isinstance(row["occupied_if"], str):
-        return sentences
-    condition = Condition.parse(row["occupied_if"])
-    holds = "are occupied"
-    if variable.is_measurement or condition != ANY:
-        holds = f"have {variable.label or 'a value'} {variable.with_unit(condition.words())}"
+        sentences.append(f"That is {density_words(survey.frame, row, level, per)}.")
+    if isinstance(row["occupied_if"], str):
+        sentences.append(on_the_extent(survey.frame, variable, row, level, per))
+    return sentences
+
+
+def density_words(frame: Frame, row: Mapping[str, Any], level: float, per: AreaUnit) -> str:
+    """``0.39 per ha (95% interval 0.23 to 0.67)``."""
+    scale = per.size / density_unit(frame).size
+    rounding = Rounding(row["density_lower"] * scale, row["density_upper"] * scale)
+    return f"{rounding(row['density'] * scale)} per {per.label} ({rounding.interval(level)})"
+
+
+def on_the_extent(
+    frame: Frame, variable: Variable, row: Mapping[str, Any], level: float, per: AreaUnit
+) -> str:
+    """How many units are occupied or contaminated, and their area."""
+    test = occupied_test(variable, row)
+    holds = f"have {variable.label or 'a value'} {test}" if test else "are occupied"
     if not row["occupied_units"]:
-        return [*sentences, f"None of the units sampled {holds}, which does not show that none do."]
-    rounding = Rounding(row["occupied_lower"], row["occupied_upper"], whole=True)
-    text = f"About {rounding(row['occupied_units'])} of the {int(row['units']):,} units {holds}"
-    if survey.frame.crs and math.isfinite(row["occupied_area"]):
+        return f"None of the units sampled {holds}, which does not show that none do."
+    units, rounding = _occupied_units(row)
+    lead = "At least" if row["occupied_units"] < units else "About"
+    text = f"{lead} {rounding(units)} of the {int(row['units']):,} units {holds}"
+    if frame.crs and math.isfinite(row["occupied_area"]):
+        return f"{text}: {extent(frame, row, level, per)}."
+    return f"{text} ({rounding.interval(level)})."
+
+
+def occupied_test(variable: Variable, row: Mapping[str, Any]) -> str:
+    """What a unit must hold to be in the extent, such as ``≥ 400 mg/kg``; empty for any at all."""
+    condition = Condition.parse(row["occupied_if"])
+    if condition == ANY and not variable.is_measurement:
+        return ""
+    return variable.with_unit(condition.words())
+
+
+def extent(frame: Frame, row: Mapping[str, Any], level: float | None, per: AreaUnit) -> str:
+    """``41 ha (95% interval 32 to 53)``, or the same in units. With no `level`, the bare ends."""
+    amount, rounding = _occupied_units(row)
+    label = "units"
+    if frame.crs and math.isfinite(row["occupied_area"]):
         lower, upper = (row[f"occupied_area_{end}"] / per.size for end in ("lower", "upper"))
+        amount = np.fmax(row["occupied_area"] / per.size, lower)
         rounding = Rounding(lower, upper)
-        text += f": {rounding(row['occupied_area'] / per.size)} {per.label}"
-    return [*sentences, f"{text} ({rounding.interval(level)})."]
+        label = per.label
+    within = rounding.ends() if level is None else rounding.interval(level)
+    return f"{rounding(amount)} {label} ({within})"
+
+
+def _occupied_units(row: Mapping[str, Any]) -> tuple[float, Rounding]:
+    """The estimate; or the number that were seen, at which the interval starts, if that is more."""
+    rounding = Rounding(row["occupied_lower"], row["occupied_upper"], whole=True)
+    return float(np.fmax(row["occupied_units"], row["occupied_lower"])), rounding
 
 
 def on_the_upper_limit(variable: Variable, row: Mapping[str, Any], level: float) -> list[str]:

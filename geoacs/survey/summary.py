@@ -131,12 +131,13 @@ def upper_limit(analysis: Analysis, estimator: str, interval: Interval) -> float
 
 
 def _occupied_if(analysis: Analysis, threshold: float | None) -> Condition | None:
-    """What makes a unit occupied or contaminated: the threshold, the condition, or any count."""
+    """What makes a unit occupied or contaminated: the condition, the threshold, or any count."""
+    variable = analysis.variable
+    if variable.condition:
+        return variable.condition
     if threshold is not None:
         return Condition(">=", threshold)
-    if analysis.variable.condition or analysis.variable.is_measurement:
-        return analysis.variable.condition
-    return ANY
+    return None if variable.is_measurement else ANY
 
 
 def _occupied(

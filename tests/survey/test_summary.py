@@ -66,6 +66,23 @@ def test_nondetects_count_as_half_their_limit_and_the_answer_shows_the_range(cli
     assert cli.json("estimate", "s.gpkg")["nondetect_range"] == found["nondetect_range"]
 
 
+def test_a_small_sample_of_very_uneven_results_is_called_rough():
+    def warned(values, n):
+        design = geoacs.Design(geoacs.SimpleRandom(n), geoacs.NoGrowth())
+        population = geoacs.read_population(values, measure="mg/kg")
+        caveats = [design.run(population, seed=seed).answer().caveat or "" for seed in range(20)]
+        return np.mean(["very uneven" in caveat for caveat in caveats])
+
+    assert warned(field(skewed=True) ** 1.5, 20) > 0.9
+    assert warned(field(skewed=True), 150) == warned(field(skewed=False), 20) == 0
+
+
+def test_the_area_in_words_is_never_less_than_what_was_seen(cli):
+    Path("row.csv").write_text("0,0,0,0,0,0,0,0\n9,9,9,9,9,9,0,0\n")
+    printed = cli("run", "row.csv", "--max-units", 16, "--initial-units", "1,2,3,4,5,6,7,8,9").out
+    assert "At least 6 of the 16 units are occupied (95% interval 6 to" in printed
+
+
 def test_each_trigger_has_its_own_threshold(cli):
     design = *soil(cli), "--condition", ">=50", "--initial-units", "3,7"
     assert cli.json(*design, "--trigger", "arsenic")["final_size"] == 2

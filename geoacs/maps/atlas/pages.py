@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.figure import Figure
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 from geoacs import limits
 from geoacs._arrays import Floats, Ints
@@ -24,7 +24,7 @@ from geoacs.maps.atlas.patch_forms import PatchForms
 from geoacs.maps.canvas import GREY, INK, add_axes, figure_of, save_pages, text_width
 from geoacs.maps.geography import Geography
 from geoacs.maps.layout import Layout
-from geoacs.maps.panel import Bounds, squares
+from geoacs.maps.panel import Bounds, Window, squares
 from geoacs.maps.sample_layers import SampleLayers
 from geoacs.maps.symbols import NETWORK_LINE, SYMBOLS, Key, area_key, line_key, marker_key
 from geoacs.simulation.progress import progress
@@ -38,6 +38,7 @@ _MAP_TOP = 793
 _MAP_BOTTOM = 408
 _SMALLEST_MAP = (370, 290)  # what a heading of several lines leaves of it
 _BADGE = 13  # across the disc that holds a stop's number
+_NEAREST_STOPS = 3.5
 _TEXT = 8.5
 _WALK = {"color": SYMBOLS["pending initial"].fill, "linewidth": 1}
 _FROM_THE_MIDDLE = sorted(np.linspace(0, 1, 101), key=lambda share: abs(share - 0.5))
@@ -251,12 +252,13 @@ def _stops(survey: Survey, share: list[int] | None) -> pd.DataFrame:
 
 
 def _page_groups(geography: Geography, route: Ints) -> Iterator[Ints]:
-    """Stretches of the route that fit a page's table, and whose numbers keep apart on its map."""
+    """Stretches of the route that fit a page's table, and whose units keep apart on its map."""
     xy = geography.centres(route)
     start = 0
     for stop in range(2, len(route) + 1):
         window = geography.window(*_SMALLEST_MAP, _page_bounds(geography, xy[start:stop]))
-        if stop - start > paper.ROWS or pdist(window.to_page(xy[start:stop])).min() < _BADGE + 1:
+        nearest = pdist(window.to_page(xy[start:stop])).min()
+        if stop - start > paper.ROWS or nearest < _NEAREST_STOPS:
             yield route[start : stop - 1]
             start = stop - 1
     yield route[start:]
@@ -296,12 +298,32 @@ def _draw_walks(layout: Layout, pages: list[Floats], counted: Floats) -> Key:
     return line_key("Stops of one page", **_WALK)
 
 
+def _kept_apart(stops: Floats, window: Window) -> Floats:
+    """Places for the stops' badges: on each stop, or as near as covers no other stop or badge."""
+    angles = np.radians([0, 180, 45, 225, 135, 315, 90, 270])
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    steps = np.concatenate([[[0, 0]], *(directions * _BADGE * reach for reach in (1.2, 2.3, 3.4))])
+    places = stops.copy()
+    for number, stop in enumerate(stops):
+        candidates = stop + steps
+        free = window.holds(candidates, _BADGE / 2)
+        free &= (cdist(candidates, places[:number]) >= _BADGE + 1).all(axis=1)
+        free &= (cdist(candidates, np.delete(stops, number, axis=0)) >= _BADGE / 2 + 3).all(axis=1)
+        places[number] = candidates[free.argmax()]
+    return places
+
+
 def _draw_badges(layout: Layout, xy: Floats, first: int) -> Key:
     """Number the stops at these places on the map, from `first`."""
     rows = [layout.nearest_panel(place) for place in xy]
     for panel in layout.panels:
         own = np.flatnonzero([row is panel for row in rows])
-        places = panel.window.to_page(xy[own])
+        stops = panel.window.to_page(xy[own])
+        places = _kept_apart(stops, panel.window)
+        moved = (places != stops).any(axis=1)
+        if moved.any():
+            leaders = np.stack([stops[moved], places[moved]], axis=1)
+            panel.lines(leaders, color=INK, linewidth=0.6, zorder=7.5)
         panel.marks(places, _BADGE, facecolor="white", edgecolor=INK, linewidth=0.8, zorder=8)
         for number, place in zip(map(str, first + own), places, strict=True):
             size = min(7.5, (_BADGE - 3) / text_width(number, 1, bold=True))
