@@ -29,10 +29,11 @@ def coverage(values, initial, grows):
     population = geoacs.read_population(values, measure="mg/kg")
     design = geoacs.Design(initial, rule)
     found = geoacs.simulate(population, design, replicates=1000, seed=1, jobs=1)
-    limits = [design.run(population, seed=seed).summary()["upper_limit"] for seed in range(60)]
+    rows = pd.concat(design.run(population, seed=seed).summary() for seed in range(60))
     return {
         "covers": found.estimators.loc[found.recommended, "coverage"],
-        "upper_limit_holds": np.mean(np.array(limits) >= values.mean()),
+        "upper_limit_holds": (rows["upper_limit"] >= values.mean()).mean(),
+        "warned": rows["note"].str.contains("very uneven").mean(),
     }
 
 
@@ -74,7 +75,10 @@ def main():
     held = [verdict("fifty species against one", cost, at_most=5)]
     table = coverage_table()
     summary = table.groupby(["field", "n", "grows"], sort=False).agg(
-        covers=("covers", "mean"), worst=("covers", "min"), upper=("upper_limit_holds", "mean")
+        covers=("covers", "mean"),
+        worst=("covers", "min"),
+        upper=("upper_limit_holds", "mean"),
+        warned=("warned", "mean"),
     )
     print(summary.round(3).to_string())
     for field, covers in table.groupby("field", sort=False)["covers"]:
