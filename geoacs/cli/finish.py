@@ -29,10 +29,10 @@ def run(args: argparse.Namespace) -> Result:
             f"The survey is ended. Nothing was deleted: geoacs finish {args.survey} --undo "
             "opens it again."
         ]
-        if progress.lost:
+        if progress.unreached_initial:
             lead.append(
                 "Never reached, and treated as lost, not as 0: "
-                f"{counted(len(progress.lost), 'initial unit')}."
+                f"{counted(len(progress.unreached_initial), 'initial unit')}."
             )
         analysis = Analysis(survey)
         if analysis.has_no_total:

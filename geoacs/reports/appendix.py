@@ -55,7 +55,7 @@ def _units_by_id(survey: Survey) -> summaries.Facts:
         "Never reached": progress.unreached,
         "Counted, but not used": effort.unused_units(survey),
     }
-    for name, units in progress.missing.items():
+    for name, units in progress.missing_variables.items():
         if name != survey.metadata.detection_from:
             groups[f"Lacking {name}"] = units
     initial = set(progress.draw.units.tolist())

@@ -122,9 +122,9 @@ class Methods:
             outcome = f"Of the {called_for} called for, {done:,} could be counted"
         else:
             outcome = f"The final sample held {called_for}"
-        networks = int(progress.networks.max(initial=0))
+        networks = int(progress.patch_numbers.max(initial=0))
         if survey.complete and networks:
-            inside = np.count_nonzero(progress.networks)
+            inside = np.count_nonzero(progress.patch_numbers)
             outcome += f", of which {inside:,} met the condition, in {counted(networks, 'network')}"
         sentences = [f"{outcome}."]
         checks = survey.status()["effort"]["presence"]

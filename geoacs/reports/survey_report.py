@@ -211,7 +211,7 @@ class Report:
         if lacks_geometry(survey.frame) and survey.frame.size > LAYOUT_NODES:
             reason = "the units have no geometry, and are too many to lay out"
             return tag("p", f"There is no map: {reason}.")
-        if survey.progress.networks.any():
+        if survey.progress.patch_numbers.any():
             caption += " Labels such as N1 name the patches."
         figure = survey_figure(survey, _numbered=True, **options, **self.map_options)
         parts = map_and_insets(figure)

@@ -41,7 +41,8 @@ class Cap(Limit):
         if not initial.tags.exchangeable:
             raise InputError(
                 f"--max-units would bias a survey that starts with --initial {initial.name}. Use "
-                "--max-patch to limit it, or start with srs, balanced, stratified or two-stage."
+                "--max-patch to limit it, or start with srs, balanced, guided, stratified or "
+                "two-stage."
             )
         needed = initial.most_units(frame)
         if needed > self.most:

@@ -61,7 +61,7 @@ def catalogue_of(survey: Survey, variable: str = VALUE, aux: bool = False) -> Ca
         aux=aux,
         presence=progress.checks_are_done if progress.ended else progress.presence_checks,
         ranks=progress.frame.aux is not None or not progress.initial.tags.ranks,
-        unreached=bool(progress.lost),
+        unreached=bool(progress.unreached_initial),
         measurement=survey.variable(variable).is_measurement,
     )
 
@@ -180,7 +180,9 @@ class Analysis:
         if self.like is not None:
             return self.like._unseen
         progress = self.progress
-        return np.isin(progress.units, [*progress.records.numbers[INACCESSIBLE], *progress.lost])
+        return np.isin(
+            progress.units, [*progress.records.numbers[INACCESSIBLE], *progress.unreached_initial]
+        )
 
     @cached_property
     def losses(self) -> Losses:
@@ -258,8 +260,8 @@ class Analysis:
         progress = self.progress
         initial = set(progress.draw.units.tolist())
         followed_patches = bool(progress.records.numbers[VALUE].keys() - initial)
-        has_open_patch = len(progress.unreached) > len(progress.lost)
-        too_many = len(progress.lost) > MOST_UNREACHED * len(initial)
+        has_open_patch = len(progress.unreached) > len(progress.unreached_initial)
+        too_many = len(progress.unreached_initial) > MOST_UNREACHED * len(initial)
         return followed_patches and has_open_patch and too_many
 
     @property
@@ -389,7 +391,11 @@ def reach_of(progress: Progress) -> Reach | None:
     rule = progress.rule
     values = progress.rule_values
     initial = np.unique(progress.draw.units)
-    if not (progress.lost and rule.tags.most_steps and values.keys() - set(initial.tolist())):
+    if not (
+        progress.unreached_initial
+        and rule.tags.most_steps
+        and values.keys() - set(initial.tolist())
+    ):
         return None
     # All that was counted, in the sample or not: under a cap, a crew may work out of turn.
     units = np.union1d(progress.units, np.fromiter(values, np.int64))
@@ -415,7 +421,7 @@ def reach_of(progress: Progress) -> Reach | None:
 
     in_sample = index_in(units, progress.units)
     return Reach(
-        unreached=np.isin(progress.units, progress.lost),
+        unreached=np.isin(progress.units, progress.unreached_initial),
         routes=np.array([max(len(routes[place]), 1) for place in in_sample.tolist()]),
         patch=np.where(spreads, patch, -1)[in_sample],
     )

@@ -64,7 +64,7 @@ def notes(
 
 def no_total(analysis: Analysis) -> Note:
     """Why only what was counted is quoted, and what would give a total."""
-    lost = len(analysis.progress.lost)
+    lost = len(analysis.progress.unreached_initial)
     return Note(
         "no_total",
         f"The survey was ended inside a patch, with {lost:,} of its "
@@ -188,8 +188,8 @@ def _few_finds(analysis: Analysis) -> str | None:
     holding = np.nan_to_num(analysis.seen) != 0
     if analysis.within is not None:
         holding &= analysis.within
-    in_patch = progress.networks > 0
-    patches = len(np.unique(progress.networks[holding & in_patch]))
+    in_patch = progress.patch_numbers > 0
+    patches = len(np.unique(progress.patch_numbers[holding & in_patch]))
     lone = int(np.count_nonzero(holding & ~in_patch & np.isin(progress.units, progress.draw.units)))
     # Units below the condition hold little of a count, but may hold most of anything else.
     lone_ones_matter = analysis.name != VALUE or analysis.variable.is_measurement
@@ -243,7 +243,7 @@ def _losses(analysis: Analysis) -> Iterator[Note]:
     frame = progress.frame
     units = progress.units[analysis.losses.unseen & analysis.losses.covered]
     is_initial = np.isin(units, progress.draw.units)
-    is_unreached = np.isin(units, progress.lost)
+    is_unreached = np.isin(units, progress.unreached_initial)
     kinds = {"inaccessible": units[is_initial & ~is_unreached], "unreached": units[is_unreached]}
     kinds = {word: these for word, these in kinds.items() if len(these)}
     if kinds:

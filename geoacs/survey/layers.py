@@ -29,10 +29,10 @@ def units_layer(progress: Progress) -> gpd.GeoDataFrame:
     """A row for each unit that is sampled, pending, or kept from before a correction."""
     frame = progress.frame
     records = progress.records
-    units = np.union1d(progress.units, np.array(progress.outside, np.int64))
+    units = np.union1d(progress.units, np.array(progress.outside_sample, np.int64))
     outside = ~np.isin(units, progress.units)
     network = np.zeros(len(units), np.int64)
-    network[~outside] = progress.networks
+    network[~outside] = progress.patch_numbers
     value = _numbers(records.numbers[VALUE], units)
     inaccessible = _numbers(records.numbers[INACCESSIBLE], units) == 1
     draws = pd.Series(progress.draw.units).value_counts().reindex(units, fill_value=0).to_numpy()
@@ -92,9 +92,9 @@ def checks_layer(progress: Progress) -> gpd.GeoDataFrame:
 def networks_layer(progress: Progress) -> gpd.GeoDataFrame:
     """A row for each network of units that meet the condition. Its area is in square metres."""
     frame = progress.frame
-    in_a_network = progress.networks > 0
+    in_a_network = progress.patch_numbers > 0
     units = progress.units[in_a_network]
-    codes = progress.networks[in_a_network] - 1
+    codes = progress.patch_numbers[in_a_network] - 1
     sizes = np.bincount(codes)
     totals = np.bincount(codes, _numbers(progress.values_of(VALUE), units)).astype(float)
     columns = {

@@ -1,4 +1,9 @@
-"""Where a survey stands: worked out afresh from the draw and the records, and never stored."""
+"""Where a survey stands: worked out afresh from the draw and the records, and never stored.
+
+Replaying a rule gives a `Growth`: each unit that it calls for, with its wave and any value. Until a
+survey is ended early there is only one. After that, `Progress` keeps two: what the planned rule
+still calls for, and the part of it that was carried out, from which the estimate is made.
+"""
 
 import math
 from collections.abc import Iterable
@@ -19,7 +24,7 @@ from geoacs.survey.records import AUX, INACCESSIBLE, PRESENT, RANK, VALUE, Recor
 
 
 class Patch(NamedTuple):
-    """Connected units that meet the condition.
+    """Connected units that meet the condition: Thompson's network, or as much as is known of it.
 
     Attributes
     ----------
@@ -50,9 +55,10 @@ class Progress:
     records
         What has been recorded.
     presence_checks
-        Whether the plan asks for the presence checks of a rectangular design.
+        Whether the plan asks for presence checks: under the rectangular rule, a look at units
+        beside the sample, only to see whether they meet the condition.
     ended
-        Whether `finish` was called.
+        Whether `Survey.finish` was called.
     """
 
     frame: Frame
@@ -69,19 +75,24 @@ class Progress:
     def draw(self) -> Draw:
         """The draw, with the units that the crew's rankings chose."""
         draw = self.initial.ranked(self.planned, self.records.numbers[RANK])
-        if self.ended and draw.sets is not None:  # any unit stands for a set that was never ranked
+        if self.ended and draw.sets is not None:
+            # A set that was never ranked gets a placeholder, which `unreached_initial` reports.
             return replace(draw, slots=np.where(draw.slots == EMPTY, draw.sets[:, 0], draw.slots))
         return draw
 
     def values_of(self, name: str, nondetect_share: float = 0.5) -> dict[int, float]:
-        """A variable's recorded values, with a non-detect as this share of its limit."""
+        """A variable's recorded values, with a non-detect as this share of its detection limit."""
         numbers = self.records.numbers[name]
         nondetects = self.records.nondetects.get(name, set()) & numbers.keys()
         return numbers | {unit: numbers[unit] * nondetect_share for unit in nondetects}
 
     @cached_property
     def rule_values(self) -> dict[int, float]:
-        """What the rule sees: each value, and NaN for a unit that could not be visited."""
+        """What the rule sees: each value, and NaN for a unit that could not be visited.
+
+        A unit in which a trigger reaches its own threshold gets a value that meets the condition.
+        The estimators never see these values.
+        """
         values = self.values_of(VALUE)
         if self.rule.triggers:
             columns = [self.values_of(name) for name in self.rule.triggers]
@@ -91,8 +102,11 @@ class Progress:
         return values | dict.fromkeys(self.records.numbers[INACCESSIBLE], math.nan)
 
     @cached_property
-    def _in_doubt(self) -> set[int]:
-        """Counted units that a missing variable may yet make hits. They wait, until an end."""
+    def _awaiting_triggers(self) -> set[int]:
+        """Counted units that are no hits so far, but still lack a trigger's value.
+
+        They are pending until that is recorded, or the survey is ended.
+        """
         numbers = self.records.numbers
         lacking = set[int]()
         for name in self.rule.triggers:
@@ -101,31 +115,36 @@ class Progress:
         return {unit for unit in lacking if meets and not meets(self.rule_values[unit])}
 
     @cached_property
-    def _called_for(self) -> Growth:
+    def _planned_growth(self) -> Growth:
         """The growth that the planned rule calls for, pending units included."""
-        values = self.rule_values | dict.fromkeys(self.lost, math.nan)
+        values = self.rule_values | dict.fromkeys(self.unreached_initial, math.nan)
         if not self.ended:
-            for unit in self._in_doubt:
+            for unit in self._awaiting_triggers:
                 del values[unit]
-        return self.rule.grow(self.frame, self.initial, self.draw, lambda _: values)
+        # The rule asks this callback for each wave's values. Those that it lacks become pending.
+        return self.rule.grow(self.frame, self.initial, self.draw, lambda wave: values)
 
     @cached_property
     def rule_followed(self) -> Rule:
-        """The rule, as far as it was carried out."""
+        """The rule, as far as it was carried out: see "Limits on effort" in docs/methods.md."""
         if not self.ended:
             return self.rule
-        waves = self._called_for.waves
-        undone = {*self._called_for.pending, *(self._in_doubt & waves.keys())}
+        waves = self._planned_growth.waves
+        undone = {*self._planned_growth.pending, *(self._awaiting_triggers & waves.keys())}
         if not undone:
             return self.rule
-        return Ended(self.rule, steps=max(min(waves[unit] for unit in undone) - 1, 0))
+        # Only the waves that every patch completed are free of the crew's choice of where to go.
+        first_incomplete_wave = min(waves[unit] for unit in undone)
+        return Ended(self.rule, steps=max(first_incomplete_wave - 1, 0))
 
     @cached_property
     def growth(self) -> Growth:
-        """The growth under `rule_followed`."""
+        """The growth under `rule_followed`. Unless the survey ended early, it is as planned."""
         if self.rule_followed is self.rule:
-            return self._called_for
-        return self.rule_followed.grow(self.frame, self.initial, self.draw, self._called_for.ask)
+            return self._planned_growth
+        return self.rule_followed.grow(
+            self.frame, self.initial, self.draw, self._planned_growth.ask
+        )
 
     @cached_property
     def units(self) -> Ints:
@@ -138,7 +157,7 @@ class Progress:
         return np.isin(self.units, np.fromiter(self.growth.hits, np.int64))
 
     @cached_property
-    def outside(self) -> list[int]:
+    def outside_sample(self) -> list[int]:
         """Units that were once called for, or were counted, but are not in the sample."""
         known = self.records.queued.keys() | self.records.numbers[VALUE].keys()
         return sorted(known - self.growth.waves.keys())
@@ -146,7 +165,7 @@ class Progress:
     # Its patches.
 
     @cached_property
-    def networks(self) -> Ints:
+    def patch_numbers(self) -> Ints:
         """For each of `units`, its patch's number from 1; 0 if it is in none."""
         numbers = np.zeros(len(self.units), np.int64)
         if self.rule.tags.follows_networks and self.hits.any():
@@ -158,33 +177,36 @@ class Progress:
     @cached_property
     def patches(self) -> list[Patch]:
         """Each patch with its state."""
-        by_patch = np.argsort(self.networks, kind="stable")
-        ends = np.bincount(self.networks).cumsum()
-        members = np.split(self.units[by_patch], ends)[1:-1]
-        pending = set(self._called_for.pending)
+        by_patch = np.argsort(self.patch_numbers, kind="stable")
+        ends = np.bincount(self.patch_numbers).cumsum()
+        _in_no_patch, *members = np.split(self.units[by_patch], ends[:-1])
+        pending = set(self._planned_growth.pending)
         return [
             Patch(number, units, self._state_of(units.tolist(), pending))
             for number, units in enumerate(members, start=1)
         ]
 
     def _state_of(self, units: list[int], pending: set[int]) -> str:
+        """`pending` is of the planned growth, since an ended one has nothing pending."""
         growth = self.growth
         around = self.frame.neighbourhood.around(units)
-        has_stopped = self._called_for.cap_reached or self.ended
+        has_stopped = self._planned_growth.cap_reached or self.ended
         if pending & around and not has_stopped:
             return "open"
         if growth.abandoned.intersection(units):
             return "abandoned"
-        if around <= growth.values.keys() and (
-            growth.finished is None or units[0] in growth.finished
-        ):
+        passes_limits = growth.finished is None or units[0] in growth.finished
+        if around <= growth.values.keys() and passes_limits:
             return "finished"
         awaits_its_turn = growth.turn is not None and not has_stopped
         return "open" if awaits_its_turn else "unfinished"
 
     @property
     def next_patch(self) -> int | None:
-        """Under a cap, the initial unit whose patch is being followed now."""
+        """Under a cap, the initial unit whose patch is being followed now.
+
+        Patches are then followed one at a time, in `draw.order`, and `growth.turn` is the position.
+        """
         growth = self.growth
         if growth.turn is None or growth.cap_reached or self.ended or self.draw.order is None:
             return None
@@ -194,7 +216,7 @@ class Progress:
     # What an early end left undone.
 
     @cached_property
-    def lost(self) -> list[int]:
+    def unreached_initial(self) -> list[int]:
         """The initial units that an ended survey never reached."""
         if not self.ended:
             return []
@@ -204,14 +226,16 @@ class Progress:
 
     @cached_property
     def unreached(self) -> list[int]:
-        """All the units that an ended survey called for, and never counted."""
-        return sorted([*self.lost, *self._called_for.pending]) if self.ended else []
+        """`unreached_initial`, and the added units that an ended survey never reached."""
+        return (
+            sorted([*self.unreached_initial, *self._planned_growth.pending]) if self.ended else []
+        )
 
     # Ranks and presence checks.
 
     @cached_property
     def candidates(self) -> dict[int, int]:
-        """The set, from 0, of each unit that is ranked by eye."""
+        """The set, from 0, of each unit that is ranked by eye, for want of a map to rank by."""
         if self.planned.sets is None or self.frame.aux is not None:
             return {}
         sets = self.planned.sets.tolist()
@@ -231,21 +255,25 @@ class Progress:
         values = self.growth.values
         columns = [values, *(self.records.numbers[name] for name in (AUX, *self.records.variables))]
         aux_is_everywhere = ratio_aux(self.frame, self.initial) is not None
-        holding = [
+        # Only a unit that adds to some total needs its probability; for a ratio, every unit does.
+        contributing = [
             unit
             for unit in values
             if aux_is_everywhere or any(column.get(unit, 0) != 0 for column in columns)
         ]
-        around = self.rule.neighbourhood(self.frame).around(holding)
+        around = self.rule.neighbourhood(self.frame).around(contributing)
         return sorted(around - self.growth.waves.keys())
 
     @cached_property
     def present(self) -> dict[int, float]:
-        """The answer to each check so far. A count answers one too."""
+        """The answer to each check so far. A count answers one too.
+
+        An inaccessible unit is taken as absent, so that the survey can end: see `unchecked`.
+        """
         if not self.checks:
             return {}
         numbers = self.records.numbers
-        counted = [unit for unit in numbers[VALUE] if unit not in self._in_doubt]
+        counted = [unit for unit in numbers[VALUE] if unit not in self._awaiting_triggers]
         answers = dict.fromkeys(numbers[INACCESSIBLE], 0.0) | numbers[PRESENT]
         by_count = self.presence(self.rule_values[unit] for unit in counted)
         answers.update(zip(counted, by_count, strict=True))
@@ -281,7 +309,7 @@ class Progress:
         return dict(sorted(tasks.items()))
 
     @cached_property
-    def missing(self) -> dict[str, list[int]]:
+    def missing_variables(self) -> dict[str, list[int]]:
         """For each further variable, the counted units that lack it."""
         numbers = self.records.numbers
         names = [*self.records.variables, AUX] if numbers[AUX] else self.records.variables

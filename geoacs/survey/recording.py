@@ -184,7 +184,7 @@ def _faults_of_the_batch(
     numbers = after.records.numbers
     sets = after.planned.sets
     # A crew may work ahead of the queue, as long as its own values call for the units.
-    known = called_for(before, after) | {*before.outside, *before.records.numbers[PRESENT]}
+    known = called_for(before, after) | {*before.outside_sample, *before.records.numbers[PRESENT]}
     unranked = set(after.to_rank)
     for unit, observation in changed:
         number = observation.number

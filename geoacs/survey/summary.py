@@ -194,7 +194,7 @@ def chance_of_finding(survey: Survey, density: float, per: str | None = None) ->
     if not frame.area > 0:
         raise InputError("--would-find needs units that have an area, and these have none.")
     unit = printed_unit(frame, per) if per else density_unit(frame)
-    uncounted = [*survey.records.numbers[INACCESSIBLE], *progress.lost]
+    uncounted = [*survey.records.numbers[INACCESSIBLE], *progress.unreached_initial]
     searched = np.setdiff1d(progress.draw.units, uncounted)
     unranked_sets = survey.initial_size - len(progress.draw.units)
     area = unit_areas(frame, searched).sum() + unranked_sets * frame.area / frame.size

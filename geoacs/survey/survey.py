@@ -144,12 +144,13 @@ class Survey:
         numbers = self.records.numbers
         known = progress.growth.values
         without_value = sum(math.isnan(value) for value in known.values())
+        inaccessible = without_value - len(progress.unreached_initial) + len(progress.unchecked)
         tasks = list(progress.tasks.values())
         states = [patch.state for patch in progress.patches]
         following = progress.next_patch
         missing = {
             name: self.frame.ids(units)
-            for name, units in progress.missing.items()
+            for name, units in progress.missing_variables.items()
             if name != self.metadata.detection_from
         }
         return {
@@ -160,8 +161,8 @@ class Survey:
             "final_size": self.final_size,
             "wave": max(progress.growth.waves.values(), default=0),
             "done": len(known) - without_value,
-            "inaccessible": without_value - len(progress.lost) + len(progress.unchecked),
-            "outside": len(set(progress.outside) - {*progress.checks, *progress.unreached}),
+            "inaccessible": inaccessible,
+            "outside": len(set(progress.outside_sample) - {*progress.checks, *progress.unreached}),
             "subject": self.metadata.subject,
             "ended": self.metadata.ended,
             "unreached": len(progress.unreached),
