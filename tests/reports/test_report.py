@@ -131,7 +131,7 @@ def test_the_interval_and_other_variables_follow_the_request(read):
     row = survey.estimate(interval="normal", level=0.8).loc["ht"]
     assert f"80% interval {number(row['lower'] * 480)} to {number(row['upper'] * 480)}" in text
     assert "a normal approximation" in text
-    assert number(3 * row["total"]) in text.partition("Variable seeds")[2]
+    assert number(3 * row["total"]) in text.partition("Seeds Estimator")[2]
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")
