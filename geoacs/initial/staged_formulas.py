@@ -59,6 +59,8 @@ class StagedFormulas(Formulas):
         by_zone = len(zones) / m * zones.sizes / takes / self.frame.size
         if not (np.ptp(by_zone) or np.ptp(takes)):
             return np.broadcast_to(by_zone[0], slots.shape)
+        if m == len(zones) and not np.ptp(takes):  # every sample has the same row of weights
+            return np.broadcast_to(np.repeat(by_zone, stages.width), slots.shape)
         by_slot = np.repeat(by_zone[stages.drawn(slots)], stages.width, axis=-1)
         return np.where(slots == EMPTY, 0.0, by_slot)
 
@@ -69,7 +71,7 @@ class StagedFormulas(Formulas):
         size = stages.zones.sizes[drawn]
         n = stages.takes[drawn]
         values = values.reshape(len(values), stages.m, -1)
-        means = values.sum(axis=-1) / n
+        means = np.einsum("...i->...", values) / n  # quicker than sum, for short rows
         deviations = values - means[..., None]
         if stages.takes.min() < stages.width:
             deviations[slots.reshape(deviations.shape) == EMPTY] = 0

@@ -39,7 +39,11 @@ def _redraw_repeats(rng: Generator, sizes: Ints, takes: Ints, width: int) -> Int
     ragged = takes.min() < width
     if ragged:
         np.copyto(chosen, top + np.arange(width), where=np.arange(width) >= takes[:, None])
-    chosen.sort(axis=1)
+    if width == 2:  # as in a balanced or guided sample: far quicker than sorting many short rows
+        first, second = chosen.T
+        chosen = np.stack([np.minimum(first, second), np.maximum(first, second)], axis=1)
+    else:
+        chosen.sort(axis=1)
     rows = np.arange(len(sizes))
     unchecked = chosen
     while True:

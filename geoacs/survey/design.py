@@ -62,7 +62,7 @@ class Design:
         start = self.initial.most_units(frame)
         if cap is None or 2 * start >= cap:
             return self.rule.wording(frame, self.initial).effort_warning
-        # The figures are those of benchmarks/default_start.py, as docs/choosing.md gives them.
+        # The figures are those of benchmarks/default_start.py, as docs/evidence.md gives them.
         return (
             f"The start of {start:,} cells is under half of the cap of {cap:,}. That usually costs "
             "precision: on real populations, a random start of a fifth of the budget has about "
