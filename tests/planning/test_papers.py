@@ -1,6 +1,8 @@
-"""The studies in studies/ run, and one agrees with its paper and with a formula."""
+"""The studies in studies/ run, one agrees with its paper, and the manual shows true output."""
 
 import math
+import re
+import shlex
 import tomllib
 from pathlib import Path
 
@@ -33,3 +35,13 @@ def test_the_teal_models_have_the_papers_final_sizes_and_miss_as_often_as_they_m
     # With n = 2, nearly all the error is that of samples with none of the 15 cells that hold teal.
     miss = math.comb(35, 2) / math.comb(50, 2)
     assert rows["cv"].iloc[3] == pytest.approx(math.sqrt(miss), rel=0.03)
+
+
+@pytest.mark.parametrize("page", ["choosing.md", "simulation.md"])
+def test_the_manual_shows_what_is_printed(cli, page):
+    cli.json("sample-data", "sample_data")
+    text = (STUDIES.with_name("docs") / page).read_text(encoding="utf-8")
+    examples = re.findall(r"```sh\ngeoacs (.*)\n[^`]*```\n[^`]*```text\n([^`]*)```", text)
+    assert len(examples) == text.count("```text") > 0
+    for command, shown in examples:
+        assert shown in cli(*shlex.split(command), "--jobs", 1).out
