@@ -68,7 +68,7 @@ def main():
         label = f"{name:28}{batched * 1e6:9.1f}{bare * 1e6:9.0f}{loop * 1e6:14.0f}  times faster"
         held.append(verdict(label, loop / batched, at_least=30))
         held.append(verdict(f"{'':56}bare draws", batched / choice(), at_most=5))
-        if design.rule.checks_presence:
+        if design.rule.tags.checks_presence:
             rest = per_replicate(population, design, 10_000, estimators="initial,ht,shared")
             print(f"{'':36}without ht_estimated, bare draws: {rest / choice():.4g}")
     return not all(held)

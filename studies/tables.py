@@ -80,7 +80,8 @@ def teal():
         own = table[table["population"] == f"model {model}"]
         rows = [one(own, rule="cluster", n=n, estimator=name) for name in RATIOS]
         size = rows[0]["size_mean"]
-        ordinary = one(own, rule="none", n=round(size), estimator="ratio_hh")
+        nearest = min(own.query("rule == 'none'")["n"], key=lambda listed: abs(listed - size))
+        ordinary = one(own, rule="none", n=nearest, estimator="ratio_hh")
         pairs = zip([ordinary, *rows], printed, strict=True)
         cells = [f"{with_error(row, 'srs_efficiency')} [{short(p)}]" for row, p in pairs]
         yield model, n, f"{size:.1f}", *cells
@@ -103,7 +104,7 @@ def ratio():
 
 def stopping_rule():
     pairs = [(design, name) for design in ("ACS", "ACS′") for name in ("ht", "hh")]
-    others = [("ACS′", "shared"), ("srs", "initial")]
+    others = [("ACS′", "shared"), ("srs", "ht")]
     yield "Population", "Size", "", *(f"{d} `{e}`" for d, e in [*pairs, others[0]]), "srs"
     tables = {size: run("stopping-rule", budget=size) for size in (20, 60)}
     for number, size in THESIS_MSE:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import runpy
 import shlex
 import tomllib
 from pathlib import Path
@@ -26,6 +27,19 @@ def test_every_study_runs(path):
     table = geoacs.compare(study, replicates=4, jobs=1).table
     assert set(study.get("estimators", [])) <= set(table["estimator"])
     assert table["size_mean"].ge(table["initial_size"]).all()
+
+
+@pytest.mark.parametrize("name", ["teal", "ratio", "stopping_rule", "rectangular"])
+def test_the_tables_find_their_rows(name, monkeypatch):
+    compare = geoacs.compare
+
+    def briefly(path, **goal):
+        return compare(shortened(path, 1), replicates=20, jobs=1, **goal)
+
+    monkeypatch.setattr(geoacs, "compare", briefly)
+    header, *rows = runpy.run_path(str(STUDIES / "tables.py"))[name]()
+    assert rows and {len(row) for row in rows} == {len(header)}
+    assert f"| {' | '.join(header)} |" in (STUDIES.parent / "docs/papers.md").read_text("utf-8")
 
 
 def test_the_teal_models_have_the_papers_final_sizes_and_miss_as_often_as_they_must():
