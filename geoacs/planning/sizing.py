@@ -9,7 +9,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # so that a size which uses exactly the limit is within it
 _INDISTINGUISHABLE = 1.005  # sizes this close cannot be told apart through Monte Carlo noise
 _LONGEST_STEP = 3  # in log(size)
 

@@ -21,8 +21,8 @@ from geoacs.readers.read import read_frame
 from geoacs.survey.design import settle_seed
 
 INDIVIDUALS = 100_000_000  # placed, in the area and in the margin around it
-CENTRES = 10_000_000
-_BATCH = 1 << 19
+CENTRES = 10_000_000  # the most clusters, which are all held in memory
+_INDIVIDUALS_AT_ONCE = 1 << 19
 
 
 class Kernel(NamedTuple):
@@ -319,8 +319,12 @@ def _repeated(rows: Floats, times: Ints) -> Iterator[Floats]:
     """``np.repeat`` in batches, so that memory does not grow with the population."""
     ends = np.cumsum(times)
     total = int(times.sum())
-    for start in range(0, total, _BATCH):
-        yield rows[np.searchsorted(ends, np.arange(start, min(start + _BATCH, total)), "right")]
+    for start in range(0, total, _INDIVIDUALS_AT_ONCE):
+        yield rows[
+            np.searchsorted(
+                ends, np.arange(start, min(start + _INDIVIDUALS_AT_ONCE, total)), "right"
+            )
+        ]
 
 
 def _amount(given: object, option: str, zero: bool = False) -> float:

@@ -28,7 +28,7 @@ from geoacs.simulation.summary.tally import SampleResults, concatenated
 from geoacs.simulation.workers import in_order
 
 MOST_SLOTS = 20_000_000  # initial units of all the samples together
-_BATCH = 4096
+_SAMPLES_AT_ONCE = 4096
 _WAY_OUT = "Use --replicates, or a smaller sample or population."
 
 
@@ -65,7 +65,7 @@ def enumerate_samples(experiment: Experiment, jobs: int | None = None) -> Enumer
     each, chances = zip(*every_draw(setting), strict=True)
     draws = Draws.stack(each, setting.frame.size)
     probability = np.array(chances)
-    size = min(_BATCH, experiment.batch_size(draws.slots.shape[1]))
+    size = min(_SAMPLES_AT_ONCE, experiment.batch_size(draws.slots.shape[1]))
     batches = [slice(start, start + size) for start in range(0, len(draws), size)]
     work = _Work(experiment, experiment.resamples(draws, np.random.default_rng(experiment.seed)))
     with progress(len(batches) * (1 + len(work.averaged_ratios)), "batches", _WAY_OUT) as advance:

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from geoacs.wording import counted
 
 LONG = 60.0  # seconds
+_LEAST_TIMED = 3.0  # seconds of work, before its pace is believed
 
 
 @contextmanager
@@ -55,14 +56,13 @@ class _Forecast:
     def advance(self, amount: int) -> None:
         now = time.monotonic()
         self._done += amount
-        if (
-            self._done == amount and now - self._started < 5
-        ):  # the first part includes getting ready
+        # The first part includes getting ready, so it sets the pace only if it is long in itself.
+        if self._done == amount and now - self._started < LONG / 2:
             self._timed_from = now
             self._done_before_timing = amount
         seconds = now - self._timed_from
         timed = self._done - self._done_before_timing
-        if self._warned or seconds <= 1 or timed <= 0:
+        if self._warned or seconds <= _LEAST_TIMED or timed <= 0:
             return
         left = seconds * (self._total - self._done) / timed
         if left + now - self._started > LONG:

@@ -36,11 +36,11 @@ _BLOCK = 2048
 _BLOCK_SLOTS = 1 << 18
 _BLOCK_ADDITIONS = 1 << 22
 
-_BATCH_WORK = 1 << 22
+_BATCH_WORK = 1 << 22  # array entries, which bounds the memory of a batch
 _BATCH_SLOTS = 1 << 17  # larger arrays lose more time to fresh memory than they save in calls
-_CHAINED_SLOTS = 12_800
-_LOOPED_CHUNK = 64
-_REPLAYED_CHUNK = 4
+_CHAINED_SLOTS = 12_800  # initial units in a chunk, if `_rb` chains are run in batches
+_LOOPED_CHUNK = 64  # replicates in a chunk, if the rule has no compiled form
+_REPLAYED_CHUNK = 4  # the same, if each replicate needs a chain of its own
 
 
 @dataclass(frozen=True, eq=False)

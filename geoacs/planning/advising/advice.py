@@ -15,10 +15,10 @@ from geoacs.frames import Frame
 from geoacs.options import build_design
 from geoacs.planning.advising.candidates import Trial
 from geoacs.planning.advising.evaluation import Evaluator
+from geoacs.planning.advising.explanation import Explanation, budget_lines
 from geoacs.planning.advising.guidance import Guidance
 from geoacs.planning.advising.scenarios import Knowledge, cell_width
 from geoacs.planning.advising.search import Findings
-from geoacs.planning.advising.words import Explanation, budget_lines
 from geoacs.planning.choice import as_flags
 from geoacs.survey import Design
 

@@ -28,7 +28,7 @@ from geoacs.simulation.replicates import Experiment
 
 _USUAL_SIZE = 300  # a larger sample varies less, and gets fewer replicates
 _MOST_SLOTS = 1 << 21  # initial units in all the replicates together
-_ROUNDING = 1 + 1e-9
+_ROUNDING = 1 + 1e-9  # so that rounding does not cost the last cell of a budget
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,8 +26,8 @@ from geoacs.readers.read import read_population
 from geoacs.survey import Survey
 from geoacs.wording import number, percent
 
-_SAME_WIDTH = 1.25
-_MOST_UNMAPPED = 0.05
+_SAME_WIDTH = 1.25  # cells whose widths are within this ratio count as of one size
+_MOST_UNMAPPED = 0.05  # the share of the area that may be taken as empty, with a note
 
 
 def read_like(

@@ -58,7 +58,7 @@ class Routes:
             margin = scipy.special.stdtrit(count - 1, 0.999) * math.sqrt(1 + 1 / count)
         else:
             count = int(np.clip(600 / cells, 3, 5))
-            margin = 3
+            margin = 3  # a rough bound serves for screening
         slots = design.draws(frame, np.random.default_rng([seed, 1]), count).slots
         metres = np.array([self._length(units[units != EMPTY]) for units in slots])
         return Tour(cells, metres.mean(), metres.mean() + margin * metres.std(ddof=1))

@@ -17,9 +17,9 @@ from geoacs.planning.synthetic import ClusterProcess
 from geoacs.wording import number
 
 POPULATIONS = 18  # a narrow range has fewer kinds, and more of each
-_TRIES = 20
-_FEWEST_PATCHES = 2
-_FEWEST_CELLS = 3
+_TRIES = 20  # realisations, of which the nearest to the wanted occupancy is kept
+_FEWEST_PATCHES = 2  # that a population has on average
+_FEWEST_CELLS = 3  # occupied, however small the area
 
 
 class Span(NamedTuple):

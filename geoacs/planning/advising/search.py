@@ -26,7 +26,7 @@ AIMS = ("precision", "finds")
 STEPS = 100  # of the progress bar
 _SHARES = {"precision": (0.45, 0.65, 0.85), "finds": (0.2, 0.4, 0.65)}
 _LARGEST_SHARE = 0.9  # beyond it a design hardly grows, and is no fair trial of growth
-_NEGLIGIBLE_CV = 0.005
+_NEGLIGIBLE_CV = 0.005  # keeps every score above 0, and so every loss finite
 
 
 class Thoroughness(NamedTuple):

@@ -135,23 +135,19 @@ class Arm:
     def estimators(self) -> tuple[str, ...]:
         """The recommended one, and then those wanted that apply: by default, the cheap ones."""
         names = self.catalogue.names
-        if not self.adaptive and not (
-            self.design.initial.tags.repeats or self.design.initial.tags.ranks
-        ):
-            names = [
-                name for name in names if not EstimatorName.parse(name).form
-            ]  # they would change nothing
+        tags = self.design.initial.tags
+        if not (self.adaptive or tags.repeats or tags.ranks):
+            # The _edge and _rb forms would change nothing.
+            names = [name for name in names if not EstimatorName.parse(name).form]
         wanted = [self.recommended]
         if self.wanted == ("all",):
             wanted += names
         elif self.wanted:
             wanted += self.wanted
         elif self.adaptive:
-            wanted += [
-                n
-                for n in names
-                if EstimatorName.parse(n).form in ("", "edge") and n != "ht_estimated"
-            ]
+            for name in names:
+                if EstimatorName.parse(name).form in ("", "edge") and name != "ht_estimated":
+                    wanted.append(name)
         else:
             wanted.append("ratio_hh")
         if self.needs_checks:

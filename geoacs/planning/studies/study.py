@@ -11,11 +11,11 @@ import pandas as pd
 
 from geoacs.files.output import StrPath, new_file
 from geoacs.planning.studies.description import Settings
+from geoacs.planning.studies.explanation import advice_for
 from geoacs.planning.studies.listing import shortlist
 from geoacs.planning.studies.populations import StudyPopulation
 from geoacs.planning.studies.ranking import rank
 from geoacs.planning.studies.results import ArmResult
-from geoacs.planning.studies.words import advice_for
 from geoacs.readers.tables.table import guarded
 
 

@@ -22,7 +22,7 @@ from geoacs.simulation.batches.one_by_one import Looped
 _CHAINS = 5  # for each sample
 _STATES = 40  # kept from each chain
 _TEST_CHANCE = 0.6  # that a proposal is tested after a swap, and not taken further
-_MOST_SPACING = 30
+_MOST_SPACING = 30  # Metropolis steps between the samples that are kept
 _SLOTS_AT_ONCE = 1 << 19
 
 

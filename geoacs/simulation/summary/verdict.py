@@ -20,7 +20,7 @@ from geoacs.simulation.costs import CostModel
 PAYS = "pays"
 TIE = "no clear gain"
 LOSES = "does not pay"
-WORTHWHILE = 1.05
+WORTHWHILE = 1.05  # the least efficiency that repays harder fieldwork; a judgement
 
 
 class NoisyValue(NamedTuple):

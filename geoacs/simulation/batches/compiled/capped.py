@@ -89,7 +89,7 @@ class CappedModel(Model):
 class _Growth:
     """The growth of a batch of samples: all follow their first patch, then their second.
 
-    A *cell* is one place in one sample, numbered as sample × width + place.
+    A *key* stands for one place in one sample: it is sample × width + place.
 
     Attributes
     ----------
@@ -123,21 +123,21 @@ class _Growth:
         hits = InitialUnits.among(order, model.setting.hits).first_of_each(model.source)
         patches = np.bincount(hits.sample, minlength=len(order))
         first_patch = patches.cumsum() - patches
-        going = np.arange(len(order))
+        active = np.arange(len(order))
         for turn in itertools.count():
-            going = going[patches[going] > turn]
-            if not len(going):
+            active = active[patches[active] > turn]
+            if not len(active):
                 break
-            hit = first_patch[going] + turn
+            hit = first_patch[active] + turn
             start = hits.unit[hit]
             unlisted = model.unlisted[start]
-            fits = np.empty(len(going), bool)
-            fits[~unlisted] = self._add_listed(going[~unlisted], start[~unlisted])
+            fits = np.empty(len(active), bool)
+            fits[~unlisted] = self._add_listed(active[~unlisted], start[~unlisted])
             if unlisted.any():
-                fits[unlisted] = self._add_waves(going[unlisted], start[unlisted])
-            self.finished[going[fits], model.source[start[fits]]] = True
-            self.cut_slot[going[~fits]] = hits.slot[hit[~fits]]
-            going = going[fits]
+                fits[unlisted] = self._add_waves(active[unlisted], start[unlisted])
+            self.finished[active[fits], model.source[start[fits]]] = True
+            self.cut_slot[active[~fits]] = hits.slot[hit[~fits]]
+            active = active[fits]
         # A listed patch that did not fit is still followed for the waves that do.
         cut = np.flatnonzero(self.cut_slot < order.size)
         start = order.ravel()[self.cut_slot[cut]]
@@ -150,8 +150,8 @@ class _Growth:
         fits = calls.indptr[sources + 1] - calls.indptr[sources] <= self._cap
         tried = np.flatnonzero(fits)
         row, place = _gather(calls, sources[tried])
-        cells = samples[tried][row] * self._width + place
-        fits[tried] = self._add_if_room(samples[tried], row, cells)
+        keys = samples[tried][row] * self._width + place
+        fits[tried] = self._add_if_room(samples[tried], row, keys)
         return np.asarray(fits)
 
     def _add_waves(self, samples: Ints, starts: Ints) -> Bools:
@@ -168,12 +168,12 @@ class _Growth:
         while len(row):
             self._searched[waves[-1]] = True
             origin, place = _gather(model.links, place)
-            cells = samples[row][origin] * self._width + place
-            cells = _distinct(cells[~self._searched[cells]])
-            waves.append(cells)
-            sample, place = np.divmod(cells, self._width)
+            keys = samples[row][origin] * self._width + place
+            keys = _distinct(keys[~self._searched[keys]])
+            waves.append(keys)
+            sample, place = np.divmod(keys, self._width)
             row = row_of[sample]
-            fits &= self._add_if_room(samples, row, cells)
+            fits &= self._add_if_room(samples, row, keys)
             hits_found += np.bincount(row[is_hit[place]], minlength=len(samples))
             goes_on = fits & (hits_found <= model.setting.rule.tags.largest_network)
             front = is_hit[place] & goes_on[row]
@@ -182,12 +182,12 @@ class _Growth:
         self._searched[np.concatenate(waves)] = False
         return fits
 
-    def _add_if_room(self, samples: Ints, row: Ints, cells: Ints) -> Bools:
-        """Add all of each sample's cells, or none. `row` is each cell's place among `samples`."""
-        new = ~self._counted[cells]
+    def _add_if_room(self, samples: Ints, row: Ints, keys: Ints) -> Bools:
+        """Add all of each sample's keys, or none. `row` is each key's position among `samples`."""
+        new = ~self._counted[keys]
         needed = np.bincount(row[new], minlength=len(samples))
         fits = needed <= self._room[samples]
-        added = cells[new & fits[row]]
+        added = keys[new & fits[row]]
         self._counted[added] = True
         self._added.append(added)
         self._room[samples[fits]] -= needed[fits]

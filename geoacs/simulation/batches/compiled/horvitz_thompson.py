@@ -29,7 +29,7 @@ from geoacs.simulation.batches.compiled.model import CompiledBatch, InitialUnits
 from geoacs.simulation.batches.setting import Y_ROW
 
 _FEW_KINDS = 80  # up to here, a dense product is faster than a list of pairs
-_TABLED_KINDS = 4000
+_TABLED_KINDS = 4000  # up to here, a table of all pairs of kinds fits in about 130 MB
 _PAIRS_AT_ONCE = 1 << 16
 
 

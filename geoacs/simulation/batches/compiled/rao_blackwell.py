@@ -28,7 +28,7 @@ from geoacs.simulation.batches.base import Estimand, X, Y
 from geoacs.simulation.batches.compiled.growth import FixedGrowthBatch, FixedGrowthModel
 from geoacs.simulation.batches.setting import Y_ROW
 
-# A batch's worth.
+# The size of the cache of `GroupCounts`: enough for the samples of one block of replicates.
 _REMEMBERED = 2048
 _REMEMBERED_SLOTS = 1 << 18
 

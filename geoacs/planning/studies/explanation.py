@@ -21,7 +21,7 @@ _OPENINGS = {
     LOSES: "Adaptive sampling does not pay here.",
 }
 _ABOUT_BEST = ("design", "size_option", "options", "flags", "estimator", "cv", "cost", "overrun")
-_COVERAGE_SHORTFALL = 0.05
+_COVERAGE_SHORTFALL = 0.05  # an interval that covers so much less than its level draws a note
 
 
 def advice_for(
