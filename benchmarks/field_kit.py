@@ -63,7 +63,8 @@ def main(python="/usr/bin/python3"):
         for name, rule in RULES.items():
             middles = {}
             for qgis, side in ((one, 100), (two, 317)):
-                middles[qgis] = make_kit(path := Path(tmp, f"{name} {side}.gpkg"), side, rule)
+                path = Path(tmp, f"{name} {side}.gpkg")
+                middles[qgis] = make_kit(path, side, rule)
                 ask(qgis, "open_kit", str(path))
                 ask(qgis, "fill", middles[qgis] + 6, value=1)  # so that the waves are worked out
             # By turns, so that both meet the same load on the machine.

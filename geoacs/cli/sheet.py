@@ -70,6 +70,8 @@ def run(args: argparse.Namespace) -> Result:
                 lines.append("  " + how.format(condition=survey.design.rule.meets, subject=subject))
     if status["next_patch"] is not None:
         lines.append(f"Follow the patch of unit {status['next_patch']} next.")
-    if suffix in (*TO_FILL, KIT):
+    if in_folder:  # a sync service may leave the crew's work in another file of the folder
+        lines.append(f"Next: copy it back, and run geoacs record {args.survey} {args.out}")
+    elif suffix in (*TO_FILL, KIT):
         lines.append(f"Next: geoacs record {args.survey} {' '.join(names)}")
     return Result(data, "\n".join(lines))

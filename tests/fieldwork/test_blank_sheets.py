@@ -150,7 +150,8 @@ def test_a_survey_by_sheets_ends_as_run_does(flags, suffix, tmp_path):
     population, design = setting(GRID, condition=">=4", **flags)
     survey = design.plan(population.frame, seed=3, presence_checks="rule" in flags)
     for day in itertools.takewhile(lambda _: not survey.complete, range(20)):
-        write_sheet(survey, path := tmp_path / f"day{day}{suffix}")
+        path = tmp_path / f"day{day}{suffix}"
+        write_sheet(survey, path)
         fill(path, crew)
         survey.record(path)
     assert survey.final_size > survey.initial_size

@@ -39,7 +39,8 @@ def change(path):
 
 
 def start(work):
-    if (child := os.fork()) == 0:
+    child = os.fork()
+    if child == 0:
         code = 1
         try:
             work()
@@ -63,7 +64,8 @@ def states(finished, tmp_path):
     def fresh():
         return shutil.copy(finished, tmp_path / f"{next(numbers)}.gpkg")
 
-    change(changed := fresh())
+    changed = fresh()
+    change(changed)
     assert contents(finished) != contents(changed)
     return fresh, contents(finished), contents(changed)
 
@@ -111,7 +113,8 @@ def test_a_write_that_stops_part_way(states, killed):
     codes = set()
     for size in range(1000, fresh().stat().st_size + 30_000, 12_345):
         path = fresh()
-        codes.add(code := outcome(start(lambda: with_room_for(size, path))))  # noqa: B023
+        code = outcome(start(lambda: with_room_for(size, path)))  # noqa: B023
+        codes.add(code)
         stored = [after, unestimated(after)]
         assert contents(path) in {0: stored, 2: [before]}.get(code, [before, stored[1]])
         change(path)

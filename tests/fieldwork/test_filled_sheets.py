@@ -185,7 +185,8 @@ def test_marks_whose_meaning_the_sheet_shows(text, value, plan, save):
     ],
 )
 def test_ambiguous_marks_are_refused(content, plan, save):
-    assert "row 2: value is '1" in (message := refusal(plan(), save(content)))
+    message = refusal(plan(), save(content))
+    assert "row 2: value is '1" in message
     assert "ambiguous" in message
 
 

@@ -140,7 +140,8 @@ def replacing(old, new):
 )
 def test_what_may_be_someones_work_is_kept(cli, name, work):
     census().to_file("s.gpkg")
-    work(path := Path(hand_out(cli, "s.gpkg", name)))
+    path = Path(hand_out(cli, "s.gpkg", name))
+    work(path)
     before = path.read_bytes()
     cli.json("sheet", "s.gpkg", name, "--overwrite")
     assert path.with_stem("day.backup-1").read_bytes() == before != path.read_bytes()

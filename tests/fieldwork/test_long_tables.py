@@ -66,6 +66,20 @@ def test_a_species_that_turns_up_is_added_and_was_0_before(cli, planned, save):
     assert cli.json("status", planned)["missing"] == {}
 
 
+def test_a_new_species_with_a_blank_count_is_missing_and_not_0(cli, planned, save):
+    rows = "unit_id,species,count\n2,Unio,\n2,Anodonta,2\n16,Unio,1\n20,Anodonta,1\n"
+    cli.json("record", planned, save(rows), "--split=species")
+    assert column(planned, "Unio") == {16: 1, 20: 0}
+    assert column(planned, "value") == {16: 1, 20: 1}
+
+
+def test_a_name_is_one_variable_however_its_accents_are_stored(cli, planned, save):
+    for unit_id, name in ((2, "Mu\u0301lette"), (16, "M\u00falette")):
+        rows = f"unit_id,species,count\n{unit_id},{name},3\n"
+        cli.json("record", planned, save(rows), "--split=species")
+    assert column(planned, "M\u00falette") == {2: 3, 16: 3}
+
+
 def test_the_main_count_stays_one_species_on_a_day_without_it(cli, save):
     survey = planned_with(cli, "--value=Unio crassus", "--variables=depth")
     cli.json("record", survey, save("unit_id,depth\n2,1.5\n"))

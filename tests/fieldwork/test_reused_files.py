@@ -134,10 +134,36 @@ def test_a_deleted_row_of_a_sheet_is_named_and_withdraws_nothing(cli, planned):
     assert column(planned, "value") == {2: 4, 16: 0}
 
 
-def test_a_kit_that_was_wiped_withdraws_nothing(cli, finished):
+def test_a_kit_that_was_wiped_withdraws_nothing_unasked(cli, finished):
     kit = hand_out(cli, finished, "kit.gpkg")
     query(kit, "UPDATE cells SET value = NULL")
     assert "10 units were erased" in cli.refusal("record", finished, kit)
+    cli.json("record", finished, kit, "--overwrite")
+    assert not column(finished, "value")
+
+
+def test_a_whole_patch_that_was_typed_in_the_wrong_place_can_be_erased(cli, planned):
+    kit = hand_out(cli, planned, "kit.gpkg")
+    cli.json("record", planned, fill(kit, dict.fromkeys(range(1, 17), 1)))
+    cli.json("record", planned, fill(kit, dict.fromkeys(range(9, 17))))
+    assert column(planned, "value") == dict.fromkeys(range(1, 9), 1)
+
+
+@pytest.mark.parametrize("kind", ["sheet.csv", "kit.gpkg"])
+def test_every_row_of_a_file_can_be_corrected_at_once(cli, planned, kind):
+    file = hand_out(cli, planned, kind)
+    cli.json("record", planned, fill(file, {2: 9, 16: 0, 20: 3}))
+    cli.json("record", planned, fill(file, {2: None, 16: 9, 20: 0}))
+    assert column(planned, "value") == {16: 9, 20: 0}
+
+
+@pytest.mark.parametrize("kind", ["sheet.csv", "kit.gpkg"])
+@pytest.mark.parametrize("name", ["WKT", "searched", "absent", "dead", "detected", "date", "row"])
+def test_a_variable_is_never_taken_for_another_column_of_its_name(cli, plan, kind, name):
+    plan(variables=[name]).to_file("s.gpkg")
+    typed = {2: {"value": 3, name: 1}, 12: {"value": 4, name: 0}}
+    assert not cli("record", "s.gpkg", fill(hand_out(cli, "s.gpkg", kind), typed)).err
+    assert (column("s.gpkg", "value"), column("s.gpkg", name)) == ({2: 3, 12: 4}, {2: 1, 12: 0})
 
 
 def test_an_erasure_that_is_not_recorded_yet_is_not_written_over(cli, planned):
@@ -169,7 +195,8 @@ def synced(cli, planned):
     base = hand_out(cli, planned, "base.gpkg")
     first = fill(shutil.copy(base, "first.gpkg"), {2: {"value": 12, "observer": "north"}})
     kit = fill(shutil.copy(base, "kit.gpkg"), {2: {"value": 0, "observer": "south"}, 16: 0})
-    geodiff.rebase(base, first, kit, report := "kit (edit conflict, south v1).json")
+    report = "kit (edit conflict, south v1).json"
+    geodiff.rebase(base, first, kit, report)
     assert json.loads(Path(report).read_text())["geodiff"]
     return kit, report
 

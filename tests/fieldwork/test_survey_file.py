@@ -102,7 +102,8 @@ def test_any_stored_plan_gives_a_result_or_a_clean_error(tmp_path, data):
     path = shutil.copy(DATA / "survey_v1_raster.gpkg", tmp_path / "fuzzed.gpkg")
     ((text, arrays),) = query(path, "SELECT about, arrays FROM geoacs_plan")
     about, arrays = json.loads(text), bytearray(arrays)
-    if part := data.draw(st.sampled_from([about, about["design"], None])):
+    part = data.draw(st.sampled_from([about, about["design"], None]))
+    if part:
         part[data.draw(st.sampled_from([*part, "top", "rule"]))] = data.draw(JSON)
     else:
         arrays[data.draw(st.integers(0, len(arrays) - 1))] ^= data.draw(st.integers(1, 255))

@@ -129,7 +129,10 @@ class KitExpressions:
         return self.grows and (self.steps < math.inf or self._waves_wait)
 
     def states(self) -> list[tuple[str, str]]:
-        """Each state that a cell can have, with its test. The first that holds is the cell's."""
+        """Each state that a cell can have, with its test. The first that holds is the cell's.
+
+        ``initial`` and ``count`` both call for a count: of an initial cell, and of any other.
+        """
         ranks = RANK in self.numbers
         checks = PRESENT in self.numbers
         capped = self.grows and self.cap is not None
@@ -143,10 +146,10 @@ class KitExpressions:
             (True, "inaccessible", _NO_ACCESS),
             (self.has_other_crews, "other", _OTHER_CREWS),
             (not self.is_ended, "initial", self._is_initial),
-            (bool(self.triggers), "patch", _HAS_VALUE),
+            (bool(self.triggers), "count", _HAS_VALUE),
             (capped, "beside", _both(self._is_beside_a_find, self._initial_cells_are_left)),
-            (True, "patch", pending),
-            (self.grows, "patch", self._is_called_for),
+            (True, "count", pending),
+            (self.grows, "count", self._is_called_for),
             (ranks, "rank", f"{TASK} = 'rank' AND \"{RANK}\" IS NULL"),
             (checks, "seen", f'"{PRESENT}" IS NOT NULL'),
             (checks, "presence", f"{TASK} = 'presence'"),

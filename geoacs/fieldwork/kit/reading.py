@@ -166,7 +166,11 @@ def _read_rows(path: Path, columns: list[str], rows: list[Row], survey: Survey) 
     file.stamp = _stamp(path, rows, units, survey, file.notes)
     boxes = cells.nondetect_boxes(survey)
     guides = _NOT_THE_CREWS | _frame_field_names(survey) | set(boxes.values())
-    crews = [name for name in columns if name.casefold() not in guides and name not in guides]
+    crews = [
+        name
+        for name in columns
+        if name in survey.records.numbers or guides.isdisjoint([name, name.casefold()])
+    ]
 
     rows_of: dict[int, list[Row]] = defaultdict(list)
     added = []

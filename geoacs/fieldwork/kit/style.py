@@ -20,7 +20,7 @@ class _Look(NamedTuple):
 _CLEAR = "255,255,255,0"
 _LOOKS = {
     "initial": _Look("To visit: initial cell", "0,80,200,170", "0,40,130,255", 0.7),
-    "patch": _Look("To visit: patch cell", "230,70,160,150", "170,20,110,255", 0.7),
+    "count": _Look("To visit: patch cell", "230,70,160,150", "170,20,110,255", 0.7),
     "rank": _Look("To visit: rank by eye", "0,158,115,130", "0,110,80,255", 0.7),
     "presence": _Look("To visit: check presence", "240,228,66,170", "150,130,0,255", 0.7),
     "next": _Look("Start of the patch to follow now", "213,94,0,230", "0,0,0,255", 1),
@@ -186,7 +186,7 @@ def _labels(expressions: KitExpressions, scale: float) -> Element:
     box = expressions.nondetect_boxes.get(VALUE)
     below = f"if(\"{box}\", '<', '')" if box else "''"
     count = f"concat({below}, round({VALUE}, 3), if({VALUE} <> 0, {turn}, ''))"
-    due = f"{expressions.state()} IN ('initial', 'patch', 'rank', 'presence')"
+    due = f"{expressions.state()} IN ('initial', 'count', 'rank', 'presence')"
     text = f"CASE WHEN {VALUE} IS NOT NULL THEN {count} WHEN {due} THEN concat({name}, {turn}) END"
     labeling, settings = haloed_labels(text)
     SubElement(settings, "text-format", multilineAlign="1")

@@ -152,7 +152,7 @@ def take(
         keep_outside=True,
     )
     records.versions = merged.versions
-    notes = [*notes, *merged.notes, *_add_zeros(survey, records)]
+    notes = [*notes, *merged.notes, *_add_zeros(survey, records, files)]
     survey.metadata = widened.metadata
     survey.keep(records)
     for file in files:
@@ -188,7 +188,7 @@ def with_new_variables(survey: Survey, files: Sequence[ReturnedFile]) -> Survey:
     return widened
 
 
-def _add_zeros(survey: Survey, records: Records) -> list[str]:
+def _add_zeros(survey: Survey, records: Records, files: Sequence[ReturnedFile]) -> list[str]:
     """Put 0 of each new species in the units whose species were all listed. Gives a note."""
     new = [name for name in records.variables if name not in survey.records.variables]
     if not new:
@@ -201,7 +201,11 @@ def _add_zeros(survey: Survey, records: Records) -> list[str]:
     counts = records.numbers[VALUE]
     if survey.metadata.subject not in records.split_names:  # the main count is that of them all
         listed |= {unit for unit, count in counts.items() if count == 0}
-    lacking = [(unit, name) for name in new for unit in listed - records.numbers[name].keys()]
+    lacking = []
+    for name in new:
+        # A file that has the species gave its own zeros. What it left blank is missing.
+        answered = [file.units for file in files if name in file.split_fields]
+        lacking += [(unit, name) for unit in listed.difference(records.numbers[name], *answered)]
     for unit, name in lacking:
         records.put(unit, name, 0.0, "a list without it")
     return [f"{note} Units that were searched before hold 0." if lacking else note]

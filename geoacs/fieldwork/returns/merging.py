@@ -242,12 +242,15 @@ class _FileMerge:
         return listing(self.survey.frame.ids(sorted(set(units))))
 
     def _check_erasures(self, edits: list[_Edit]) -> None:
+        """To erase most of a file at once may be a slip, so the user is asked."""
         moved = {edit.unit for edit in edits if edit.observation.number is not None}
         erased = set(self.named["withdrawn"]) - moved
-        if len(erased) > MOST_ERASED:
+        held = {unit for unit, _ in self.said_before | self.file.issued}
+        is_wiped = len(erased) > MOST_ERASED and 2 * len(erased) > len(held)
+        if is_wiped and not self.overwrite:
             self._fault(
                 f"the recorded numbers of {len(erased):,} units were erased: "
-                f"{self._listed(erased)}; put them back, or erase them in the survey itself"
+                f"{self._listed(erased)}; put them back, or give --overwrite to withdraw them"
             )
 
     def _check_sync_conflicts(self) -> None:

@@ -188,11 +188,16 @@ def _is_another_phones(version: FileVersion, file: ReturnedFile) -> bool:
 
 
 def _can_be_own(old: FileVersion, file: ReturnedFile, cells: Cells) -> bool:
-    """A file in the same place is the same file, unless little of what it said is left."""
+    """A file in the same place is the same file, unless it looks like another crew's copy.
+
+    Such a copy has little of what was said, and is either blank or has work in other units.
+    """
     before = _comparable(old, file)
     lost = _lost(before, cells)
     few = len({unit for unit, _ in lost}) <= _FEW_UNITS
-    return bool(_saved_times(old, file)) or few or 2 * len(lost) <= len(before)
+    if _saved_times(old, file) or few or 2 * len(lost) <= len(before):
+        return True
+    return bool(cells) and {unit for unit, _ in cells} <= {unit for unit, _ in before}
 
 
 def _can_be_copy(old: FileVersion, file: ReturnedFile, new: FileVersion) -> bool:

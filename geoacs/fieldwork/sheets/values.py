@@ -4,7 +4,9 @@ A long table has a row for each species, individual or analyte. `readers.long_ta
 and here its names become the survey's variables.
 """
 
+import copy
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -52,12 +54,13 @@ def fields_by_name(survey: Survey, names: Iterable[str]) -> dict[str, str]:
     subject = heading_key(survey.metadata.subject or VALUE)
     fields: dict[str, str] = {}
     for name in names:
-        key = heading_key(name)
+        spelling = unicodedata.normalize("NFKC", name)  # an accent may be a character of its own
+        key = heading_key(spelling)
         if key == subject:
             fields[name] = VALUE
         else:
             taken = [*survey.records.variables, *survey.frame.kept, *fields.values()]
-            fields[name] = known.get(key) or variable_name(name, taken)
+            fields[name] = known.get(key) or variable_name(spelling, taken)
     return fields
 
 
@@ -90,10 +93,13 @@ class TableValues:
         self.repeats_allowed = repeats_allowed
         self.units = survey.frame.units.locate([unit_id or "" for unit_id in ids])
         self.options = table.options
+        self.variable_columns: set[int] = set()
 
     def read(self, columns: Mapping[str, int]) -> None:
         """Read each field from its column."""
         table = self.table
+        variables = self.survey.records.variables
+        self.variable_columns = {columns[name] for name in variables if name in columns}
         is_long = self.options.split or self.options.sum_rows
         if VALUE in columns or (is_long and self._rows_are_individuals()):
             self._read_main(columns)
@@ -101,7 +107,7 @@ class TableValues:
         for name, column in columns.items():
             if name in (INACCESSIBLE, PRESENT):
                 self._add(name, RowValues.of(table.numbers(column, yes_or_no)), every_row)
-            elif name in self.survey.records.variables:
+            elif name in variables:
                 self._read_variable(name, column)
             elif name != VALUE:
                 self._add(name, RowValues.of(table.numbers(column)), every_row)
@@ -140,12 +146,20 @@ class TableValues:
     def _values(self, column: int | None) -> RowValues:
         """What is wrong with a column is one more fault, so that all are listed together."""
         try:
-            return read_values(self.table, column)
+            return read_values(self._with_variables_hidden(column), column)
         except InputError as error:
             if column is None or self.table.options.measured:
                 raise
             self.file.faults.append(Fault(str(error)))
             return RowValues.of(self.table.numbers(column))
+
+    def _with_variables_hidden(self, read: int | None) -> Table:
+        """The table under headings by which a variable such as ``dead`` cannot pass for a flag."""
+        table = copy.copy(self.table)
+        table.headings = list(table.headings)
+        for column in self.variable_columns:
+            table.headings[column] = f"variable {table.headings[column]}" if column == read else ""
+        return table
 
     def _add_combined(self, name: str, values: RowValues) -> None:
         self._add_strays(name, values)
