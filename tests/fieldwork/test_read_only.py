@@ -55,7 +55,7 @@ def test_a_kit_is_recorded_from_it(cli, desk, planned, journal):
     with as_ordinary_user():
         cli.json("record", survey, folder)
     assert column(survey, "value") == {2: 4, 16: 0}
-    assert os.listdir(folder) == ["kit.gpkg"]
+    assert list(folder.iterdir()) == [folder / "kit.gpkg"]
 
 
 @JOURNALS

@@ -180,6 +180,23 @@ def test_a_kit_of_format_2_can_take_back_what_the_last_release_recorded(cli):
     assert column("survey.gpkg", "value") == {2: 4, 8: 3, 9: 0}
 
 
+def test_two_phones_that_the_last_release_took_for_one_keep_their_counts(cli, planned):
+    """It remembered no versions, and gave both kits the name project/kit.gpkg."""
+    kit = hand_out(cli, planned, "kit.gpkg")
+    query(kit, "UPDATE cells SET survey_id = substr(survey_id, 1, length(survey_id) - 10)")
+    work = {unit_id: {"value": 1, "date": "2030-05-01"} for unit_id in range(1, 9)}
+    north = fill(copied(kit, "north/project"), work)
+    south = fill(copied(kit, "south/project"), {20: {"value": 5, "date": "2030-05-01"}})
+    cli.json("record", planned, north, south)
+    query(planned, "DELETE FROM geoacs_returns")
+    query(planned, "UPDATE geoacs_ledger SET source = 'project/kit.gpkg'")
+
+    cli.json("record", planned, fill(north, {8: None}))
+    assert column(planned, "value") == dict.fromkeys(range(1, 8), 1) | {20: 5}
+    cli.json("record", planned, fill(south, {19: 6}))
+    assert column(planned, "value") == dict.fromkeys(range(1, 8), 1) | {19: 6, 20: 5}
+
+
 def test_a_repackaged_kit_of_format_2_is_checked_by_its_initial_cells(cli, planned):
     back = as_qfieldcloud_packs_it(DATA / "format_2" / "kit-2.gpkg")
     assert "another survey" in cli.refusal("record", planned, back)

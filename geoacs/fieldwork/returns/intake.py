@@ -133,7 +133,17 @@ def record(
 def take(
     survey: Survey, files: Sequence[ReturnedFile], overwrite: bool, notes: Iterable[str] = ()
 ) -> None:
-    """Merge files into the survey. The `notes` on them are logged only if that succeeds."""
+    """Merge files into the survey, all or none.
+
+    Parameters
+    ----------
+    survey : Survey
+    files : sequence of ReturnedFile
+    overwrite : bool
+        Whether a file's number is to win a conflict.
+    notes : iterable of str
+        What was assumed in reading them. It is logged only if they are recorded.
+    """
     widened = with_new_variables(survey, files)
     before = widened.progress
     merged = merge(widened, files, overwrite, lambda path: read_if_possible(path, survey))

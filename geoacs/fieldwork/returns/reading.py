@@ -32,7 +32,22 @@ def read_all(
     options: ReadOptions,
     value: str | None = None,
 ) -> list[ReturnedFile]:
-    """Read files, tables and kits' folders, and the conflict copies that lie beside any kit."""
+    """Read files, tables and kits' folders, and the conflict copies that lie beside any kit.
+
+    Parameters
+    ----------
+    sources : iterable of path or pandas.DataFrame
+        A file that is named twice is read once.
+    survey : Survey
+    options : ReadOptions
+        Notes are added to it.
+    value : str, optional
+        A table's column of counts or results, if it has another heading than ``value``.
+
+    Returns
+    -------
+    list of ReturnedFile
+    """
     queue: list[StrPath | pd.DataFrame] = []
     for source in sources:
         is_folder = not isinstance(source, pd.DataFrame) and Path(source).is_dir()
@@ -69,7 +84,10 @@ def read_all(
 def read_returned(
     source: StrPath | pd.DataFrame, survey: Survey, options: ReadOptions, value: str | None = None
 ) -> ReturnedFile:
-    """Read a sheet, a table or layer of counts, a kit or a copy of the survey."""
+    """Read a sheet, a table or layer of counts, a kit or a copy of the survey.
+
+    Its kind is told by what it holds. The parameters are those of `read_all`, for one source.
+    """
     path = None if isinstance(source, pd.DataFrame) else layer_file(source)
     if path is not None and kits.is_kit(path):
         file = kits.read_kit(path, survey)

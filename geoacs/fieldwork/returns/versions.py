@@ -120,11 +120,27 @@ class History:
         return _numbers(now_there) == _numbers(new.cells)
 
     def _recall_from_sources(self, version: FileVersion) -> list[int]:
-        """Format 2 kept no versions, but it did keep the name of the file of each number."""
-        cells = _from_source(self._survey.records, Path(version.path))
-        if not cells:
+        """Format 2 kept no versions, but it did keep the name of the file of each number.
+
+        That name may fit several files, as ``project/kit.gpkg`` fits every phone's. Then a unit in
+        which this file shows no work, not even a date, is put down to another crew.
+        """
+        path = Path(version.path)
+        worked = {unit for unit, _ in version.cells}
+        own: Cells = {}
+        for source in (path.name, f"{path.parent.name}/{path.name}"):
+            cells = _from_source(self._survey.records, source)
+            others = {}
+            if Path(source).resolve() != path:
+                others = {key: cell for key, cell in cells.items() if key[0] not in worked}
+            own |= {key: cell for key, cell in cells.items() if key not in others}
+            if others:
+                self.versions.append(
+                    version._replace(path="", source=source, modified=0.0, cells=others)
+                )
+        if not own:
             return []
-        self.versions.append(version._replace(path="", modified=0.0, cells=cells))
+        self.versions.append(version._replace(path="", modified=0.0, cells=own))
         return [len(self.versions) - 1]
 
 
@@ -210,10 +226,9 @@ def _can_be_copy(old: FileVersion, file: ReturnedFile, new: FileVersion) -> bool
     return bool(_saved_times(old, file)) or (few and 3 * len(lost) <= len(before))
 
 
-def _from_source(records: Records, path: Path) -> Cells:
-    names = (path.name, f"{path.parent.name}/{path.name}")
+def _from_source(records: Records, source: str) -> Cells:
     cells: Cells = {}
-    for (unit, name), source in records.sources.items():
-        if source in names and unit in records.numbers[name]:
+    for (unit, name), given_by in records.sources.items():
+        if given_by == source and unit in records.numbers[name]:
             cells[unit, name] = records.get(unit, name)
     return cells
