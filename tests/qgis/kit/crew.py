@@ -3,6 +3,7 @@
 It runs in QGIS's Python, and answers each line [function, arguments, keywords] with one of JSON.
 """
 
+import hashlib
 import json
 import math
 import os
@@ -21,6 +22,7 @@ from qgis.core import (
     QgsMapSettings,
     QgsOfflineEditing,
     QgsProject,
+    QgsVectorFileWriter,
     QgsVectorLayer,
 )
 from qgis.gui import QgsAttributeForm, QgsEditorWidgetWrapper, QgsGui
@@ -150,13 +152,15 @@ def work(ground, at_once=None, leave=()):
     With `at_once`, the crew looks at the map again after that many cells, taken at random.
     """
     ground, rng, visits = dict(map(tuple, ground)), random.Random(0), []
-    while due := [visit for visit in lit() if visit[0] not in leave]:
+    while True:
+        due = [visit for visit in lit() if visit[0] not in leave]
+        if not due:
+            return visits
         rng.shuffle(due)
         for unit_id, task in due[:at_once]:
             assert [unit_id, task] not in visits, f"{unit_id} is still lit"
             assert fill(unit_id, **ground[unit_id][task])
             visits.append([unit_id, task])
-    return visits
 
 
 def due():
@@ -191,14 +195,27 @@ def navigate(from_id, to_id):
     return ruler.measureLine(*line), math.degrees(ruler.bearing(*line))
 
 
-def package(folder):
-    """Takes the cells offline into data.gpkg, and saves the project beside it.
+def package(folder, how):
+    """Takes the cells into data.gpkg, and saves the project beside it.
 
-    This is QGIS's offline editing, which is what libqfieldsync's QgisCoreOffliner calls.
+    This is not libqfieldsync, which has two ways to do it. "offline" is QGIS's offline editing,
+    which its QgisCoreOffliner calls. "hashed" imitates its PythonMiniOffliner: the rows go into a
+    table that is named by a hash and has a key of its own, and the layer is pointed at that.
     """
-    editing = QgsOfflineEditing()
-    kind = QgsOfflineEditing.GPKG
-    assert editing.convertToOfflineProject(folder, "data.gpkg", [layer.id()], False, kind, "")
+    if how == "offline":
+        editing = QgsOfflineEditing()
+        kind = QgsOfflineEditing.GPKG
+        assert editing.convertToOfflineProject(folder, "data.gpkg", [layer.id()], False, kind, "")
+    else:
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.layerName = hashlib.sha256(layer.source().encode()).hexdigest()
+        options.layerOptions = ["FID=fid_1"]
+        path = f"{folder}/data.gpkg"
+        context = QgsProject.instance().transformContext()
+        error, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, path, context, options)
+        assert error == QgsVectorFileWriter.NoError
+        layer.setDataSource(f"{path}|layername={options.layerName}", layer.name(), "ogr")
+        assert layer.isValid()
     assert QgsProject.instance().write(f"{folder}/packaged.qgs")
     return f"{folder}/packaged.qgs"
 

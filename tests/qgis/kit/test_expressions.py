@@ -36,7 +36,8 @@ def counted(visits):
 def called_for(survey, grid):
     """The cells that the engine counts, wave by wave."""
     values = dict(enumerate(np.ravel(grid).tolist(), 1))
-    while pending := survey.pending:
+    while survey.pending:
+        pending = survey.pending
         closed = [i for i in pending if np.isnan(values[i])]
         survey.record({i: values[i] for i in pending if i not in closed}, inaccessible=closed)
     return set(survey.to_geodataframe()["unit_id"])

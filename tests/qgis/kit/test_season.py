@@ -50,7 +50,10 @@ class Crew:
             assert self.phone.fill(unit_id, **typed)
         self.corrections = []
         left = self.cells_a_day
-        while left and (due := list(filter(is_ours, self.phone.due()))[:left]):
+        while left:
+            due = list(filter(is_ours, self.phone.due()))[:left]
+            if not due:
+                break
             for unit_id in due:
                 self.count(unit_id)
             left -= len(due)
@@ -90,20 +93,22 @@ def assert_season_is_as_meant(cli, crews):
     assert north.visits and south.visits and len({*north.slips, *south.slips}) == 3
 
 
-@pytest.mark.parametrize("packaged", [False, True], ids=["directly", "taken offline"])
-def test_fresh_kits_each_night_under_a_cap(cli, crew, site, tmp_path, packaged):
+@pytest.mark.parametrize("packaging", ["none", "offline", "hashed"])
+def test_fresh_kits_each_night_under_a_cap(cli, crew, site, tmp_path, packaging):
     truth = site("--max-units=110")
     crews = [Crew(crew, truth, cells_a_day=12) for _ in range(2)]
     for day in range(DAYS):
         cli.json("sheet", "survey.gpkg", f"day{day}", "--crews=2")
         for each, project in zip(crews, sorted(Path(f"day{day}").glob("*/*.qgs")), strict=True):
-            if packaged:
+            if packaging != "none":
                 crew.open_kit(project.resolve())
-                (phone := tmp_path / f"{day}-{project.stem}" / "project").mkdir(parents=True)
-                project = Path(crew.package(phone))
+                phone = tmp_path / f"{day}-{project.stem}" / "project"
+                phone.mkdir(parents=True)
+                # The layers that are not edited stay in the kit, which goes along untouched.
+                shutil.copy(next(project.parent.glob("*.gpkg")), phone)
+                project = Path(crew.package(phone, packaging))
             each.work(day, project)
-            (kit,) = project.parent.glob("*.gpkg")
-            said = cli("record", "survey.gpkg", kit)
+            said = cli("record", "survey.gpkg", project.parent)
             assert said.code == 0 and "mistyped" not in said.err, said.err
     assert_season_is_as_meant(cli, crews)
 
