@@ -15,6 +15,7 @@ from support import DATA, query, write_sheet
 import geoacs
 from geoacs.fieldwork.survey_file import StoredEstimates, editing, results
 from geoacs.intervals import Interval
+from geoacs.survey.estimates import estimate
 
 OLD = pytest.mark.parametrize(
     "name",
@@ -126,7 +127,7 @@ def test_parts_are_stored_until_a_number_changes(cli, finished):
         parts = gpd.GeoDataFrame(
             {"part": ["west"], "total": 3.0}, geometry=[shapely.box(0, 0, 2, 4)]
         )
-        made.append(StoredEstimates("value", survey.estimate(), Interval(), parts))
+        made.append(StoredEstimates("value", estimate(survey), Interval(), parts))
     stored = gpd.read_file(finished, layer="parts")
     assert (stored["part"][0], stored["total"][0], stored.area[0]) == ("west", 3, 8)
     cli.json("record", finished, write_sheet("a.csv", {2: 5}), "--overwrite")
