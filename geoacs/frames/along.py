@@ -367,10 +367,8 @@ def lay_along(
 
     _check_apart(_outline(cover, plane, corner), baseline)
     if inner is not straightened:
-        bent = shapely.transform(inner, baseline.to_map).simplify(
-            step * 1e-7, preserve_topology=False
-        )
-        area = _polygonal(bent)
+        bent = shapely.transform(_cut_at_transects(inner), baseline.to_map)
+        area = _polygonal(shapely.simplify(bent, step * 1e-7, preserve_topology=False))
     clipped = {}
     if grid.cut_cells == "clip":
         units = straight.at(*np.divmod(cover.cut, plane.shape[1]))
@@ -481,6 +479,23 @@ def _bent(shapes: Array, baseline: Baseline) -> Array:
     """Shapes of the straightened plane on the map, with a vertex at every transect."""
     dense = shapely.segmentize(shapes, 1 + 1e-9)
     return shapely.transform(dense, baseline.to_map)  # type: ignore[no-any-return]
+
+
+def _cut_at_transects(area: shapely.Geometry) -> shapely.Geometry:
+    """Add a vertex at every transect, so that a side along a row bends just as its cells do."""
+
+    def cut(ring: shapely.LinearRing) -> shapely.LinearRing:
+        x, y = shapely.get_coordinates(ring).T
+        first = np.floor(np.minimum(x[:-1], x[1:])) + 1
+        crossed = (np.ceil(np.maximum(x[:-1], x[1:])) - first).clip(0).astype(np.int64)
+        side = np.repeat(np.arange(len(crossed)), crossed)
+        transects = first[side] + np.arange(len(side)) - (np.cumsum(crossed) - crossed)[side]
+        vertices = np.arange(len(x))
+        at = np.sort(np.r_[vertices, side + (transects - x[side]) / np.diff(x)[side]])
+        return shapely.linearrings(np.interp(at, vertices, x), np.interp(at, vertices, y))
+
+    rings, polygon = shapely.get_rings(shapely.get_parts(area), return_index=True)
+    return shapely.multipolygons(shapely.polygons(list(map(cut, rings)), indices=polygon))
 
 
 def _polygonal(shape: shapely.Geometry) -> shapely.Geometry:

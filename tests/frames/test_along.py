@@ -147,6 +147,30 @@ def test_a_line_in_pieces_and_in_degrees():
     assert "branches" in refusal(line, reach, along=branched)
 
 
+@pytest.mark.parametrize(
+    "cuts",
+    [
+        [slice(0, 22), slice(20, None)],
+        [slice(20, None), slice(0, 22)],
+        [slice(0, 21), slice(20, None, -1), slice(20, None)],
+    ],
+    ids=["overlapping", "overlapping, last first", "one drawn twice"],
+)
+def test_pieces_that_share_a_stretch(cuts):
+    line = arc(60, 60, 41)
+    xy = shapely.get_coordinates(line)
+    pieces = layer(*(LineString(xy[cut]) for cut in cuts), crs=UTM)
+    assert reach(line, 4.6, along=pieces).units.baseline.line.equals_exact(line, 1e-9)
+
+
+def test_a_bank_that_follows_the_rows_cuts_no_cell():
+    bed, line = map(geoacs.sample_path, ("mussel_bed.shp", "mussel_baseline.shp"))
+    frame = geoacs.read_frame(bed, cell_size=0.5, along=line)
+    bank = frame.units.geometry(np.arange(600))
+    inside = shapely.area(shapely.intersection(bank, frame.study_area))
+    assert frame.size == 600 * 50 and inside == pytest.approx(shapely.area(bank), rel=1e-5)
+
+
 @pytest.mark.parametrize("cut_cells", ["whole", "clip", "centre"])
 def test_the_frame_is_the_same_from_a_grid_and_from_storage(cli, cut_cells):
     line = arc(30, 70)

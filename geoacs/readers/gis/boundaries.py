@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import scipy
 import shapely
 
@@ -23,12 +24,9 @@ _SCRIBBLE = 0.0005  # of the largest parcel
 def area_of(layer: Layer) -> shapely.Geometry:
     """All that a layer encloses, as one shape. What is closed or left out is noted."""
     name, note = layer.name, layer.options.note
-    drawn = np.flatnonzero(shapely.is_geometry(layer.shapes))
-    if len(drawn) < len(layer):
+    if shapely.is_missing(layer.shapes).any():
         note(f"{name}: features with no geometry were left out.")
-    parts = shapely.get_parts(shapely.get_parts(polygons.flattened(layer.rows(drawn), drawn + 1)))
-    dimensions = shapely.get_dimensions(parts)
-    lines, pins = parts[(dimensions == 1) & (shapely.length(parts) > 0)], parts[dimensions == 0]
+    lines, pins = _lines_and_pins(layer)
     filled = np.flatnonzero(shapely.get_dimensions(layer.shapes) == 2)
     areas = list(polygons.repaired(layer.rows(filled), filled + 1, "feature"))
     if len(lines):
@@ -45,11 +43,9 @@ def line_of(layer: Layer, frame: Mapped, cell_width: float) -> shapely.LineStrin
 
     Pieces may come in any order and direction. The whole runs as most of its length was drawn.
     """
-    drawn = np.flatnonzero(shapely.is_geometry(layer.shapes))
-    parts = shapely.get_parts(shapely.get_parts(polygons.flattened(layer.rows(drawn), drawn + 1)))
-    dimensions = shapely.get_dimensions(parts)
-    lines = parts[(dimensions == 1) & (shapely.length(parts) > 0)]
-    corners = shapely.get_coordinates(parts[dimensions == 0])
+    lines, pins = _lines_and_pins(layer)
+    lines = lines[~pd.Index(shapely.to_wkb(shapely.normalize(lines))).duplicated()]
+    corners = shapely.get_coordinates(pins)
     if not len(lines) and len(np.unique(corners, axis=0)) > 1:
         layer.options.note(
             f"The {len(corners):,} points of {layer.name} are joined in their order."
@@ -65,6 +61,13 @@ def line_of(layer: Layer, frame: Mapped, cell_width: float) -> shapely.LineStrin
             f"{layer.name} lies far from the study area. Check the layer and its coordinate system."
         )
     return _joined(list(map(shapely.get_coordinates, lines)), layer, cell_width, frame)
+
+
+def _lines_and_pins(layer: Layer) -> tuple[Array, Array]:
+    drawn = np.flatnonzero(shapely.is_geometry(layer.shapes))
+    parts = shapely.get_parts(shapely.get_parts(polygons.flattened(layer.rows(drawn), drawn + 1)))
+    dimensions = shapely.get_dimensions(parts)
+    return parts[(dimensions == 1) & (shapely.length(parts) > 0)], parts[dimensions == 0]
 
 
 def _joined(
@@ -93,10 +96,10 @@ def _joined(
             forward += length
         else:
             piece = piece[::-1]
-        # Ends that all but meet are one point, lest the line double back between them.
-        skip = 1 if gaps.min() < cell_width else 0
-        joint = [chain, piece[skip:]] if at_tail else [piece[: len(piece) - skip], chain]
-        chain = np.concatenate(joint)
+        if at_tail:
+            chain = np.concatenate([chain, _beyond(piece, chain[-1], cell_width)])
+        else:
+            chain = np.concatenate([_beyond(piece[::-1], chain[0], cell_width)[::-1], chain])
         widest = max(widest, float(gaps.min()))
     chain = chain if 2 * forward >= total else chain[::-1]
     if count > 1:
@@ -106,6 +109,17 @@ def _joined(
             f"{chain[0, 0]:.1f}, {chain[0, 1]:.1f}."
         )
     return shapely.linestrings(chain)
+
+
+def _beyond(piece: Floats, end: Floats, cell_width: float) -> Floats:
+    """The points of a piece that lie past another's end, lest the line double back at the join."""
+    along = np.r_[0, np.cumsum(np.hypot(*np.diff(piece, axis=0).T))]
+    line, point = shapely.linestrings(piece), shapely.points(end)
+    passed = line.project(point)
+    overlaps = line.distance(point) < cell_width and passed <= 2 * math.dist(piece[0], end)
+    if overlaps:
+        return piece[along > passed + cell_width / 1000]
+    return piece[1:] if math.dist(piece[0], end) < cell_width else piece
 
 
 def _walked(layer: Layer, given: Array, alone: bool) -> list[shapely.Geometry]:
