@@ -31,8 +31,12 @@ from geoacs.wording import listing
 WGS_84 = 4326
 
 _SYSTEM_HEADINGS = (
-    "(geodetic|horizontal|map|gps|utm)?datum|geodeticda|crs|srs|srid|epsg(code)?"
-    "|coord(inate)?(reference)?system|horizontalcoordinatereferencesystemdatumname"
+    "(geo.*|hori?z.*|h|map|gps|utm|coord.*|lat.*|xy|source)?datum(code|name)?|geodeticda"
+    "|(verbatim|source)?[cs]rs|srid|epsg(code)?|projection|spatialref(erence)?"
+    "|coord(inate)?(ref(erence)?)?sys(tem)?"
+)
+_ZONE_HEADINGS = (
+    "(mga|grid)?zon[ea](number|no)?|gzd|(hu|fu)(so|seau)(utm)?|.*(utmzon|zon.?utm).*|utm"
 )
 # How people and GPS units spell the usual datums, as the start of a `heading_key`.
 _DATUMS = {
@@ -264,7 +268,10 @@ def swap_hint(shapes: Array, crs: CRS | None, frame: Mapped) -> str:
     swapped = shapely.transform(shapes, lambda xy: xy[:, ::-1])
     if not _meeting(swapped, crs, frame).any():
         return ""
-    return " They would lie in it if they were: name the columns, east first, with --coordinates."
+    return (
+        " They would lie in it if they were: name the columns, east first, with --coordinates, or "
+        "correct headings that call east north."
+    )
 
 
 def _unstated_system(
@@ -362,8 +369,8 @@ def _datum_column(rows: Rows, options: ReadOptions) -> tuple[int | None, dict[st
 
 
 def _named_system(text: str) -> CRS | None:
-    key = heading_key(text)
-    code = re.fullmatch(r"(?:.*epsg\D{0,3})?(\d{4,5})(?:\.0)?\)?", text, re.IGNORECASE)
+    key = heading_key(re.sub("^(D|GCS)_", "", text))  # as ArcGIS writes them
+    code = re.fullmatch(r"(?:.*epsg(?:/0)?\D{0,3})?(\d{4,5})(?:\.0)?\)?", text, re.IGNORECASE)
     usual = [epsg for spelling, epsg in _DATUMS.items() if re.match(spelling, key)]
     if not code and not re.match("[a-z]{2}", key):
         return None
@@ -379,7 +386,7 @@ def _named_system(text: str) -> CRS | None:
 
 def _zone_column(rows: Rows, shapes: Array, said: CRS | None, frame: Mapped | None) -> int | None:
     """The column of UTM zones. One that is merely called zone may be a habitat's."""
-    columns = columns_like(rows, "(mga|grid)?zone(number)?|.*utmzone.*|.*zone?utm.*|utm")
+    columns = columns_like(rows, _ZONE_HEADINGS)
     if not columns or not 100_000 < np.nanmedian(shapely.bounds(shapes)[:, 0]) < 900_000:
         return None
     middle = _middle(said, frame)

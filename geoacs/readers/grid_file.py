@@ -124,7 +124,7 @@ class LaidGrid(UnitSource):
         name, values = self._fields.values(field)
         layer = self._fields.layer
         if has_flags(layer):  # in columns that were added to the grid
-            flagged = read_values(layer, layer.headings.index(name), note_codes=False)
+            flagged = read_values(layer, layer.headings.index(name), check_codes=False)
             values = flagged.numbers[self._fields.order]
         return name, values
 

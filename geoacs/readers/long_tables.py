@@ -30,11 +30,12 @@ from geoacs.readers.rows import (
     holds,
     marked,
     named_rows,
+    note_codes,
     of_another_kind,
     or_none,
     plain_name,
 )
-from geoacs.readers.tables.numbers import is_figure, suspect_codes
+from geoacs.readers.tables.numbers import is_figure
 from geoacs.wording import counted, listing
 
 # Each maps a pattern of headings to the words in such a column that mark a row.
@@ -42,11 +43,13 @@ ABSENT = {
     "occurrencestatus|occurrence|presenceabsence": "absent|absence|not ?detected",
     "zeroabundance|zeroabunda|absent|absence": YES,
 }
-_SEARCHED = "searched|surveyed|visited|sampled|counted"
+_SEARCHED = "searched|surveyed|visited|sampled|counted|done|completed"
 NOT_SEARCHED = {
-    f"(was|is|cell|plot)?({_SEARCHED})": NO,
+    f"(was|is|cell|plot)?({_SEARCHED}|accessible|reached)": NO,
     f"(not|un)({_SEARCHED})|skipped": YES,
-    f"(survey|search|plot|cell)?status|flag|{_SEARCHED}": f"(not[ _-]?|un)({_SEARCHED})|skipped",
+    f"(survey|search|plot|cell|visit)?status|flag|{_SEARCHED}": (
+        f"(not[ _-]?|un)({_SEARCHED})|skipped"
+    ),
 }
 _DEAD = {
     VITALITY: r"(.* )?dead( .*)?|d|(empty )?shell|carcass",
@@ -143,7 +146,7 @@ class PopulationValues(NamedTuple):
     variables: dict[str, RowValues]
 
 
-def read_values(rows: Rows, column: int | None, note_codes: bool = True) -> RowValues:
+def read_values(rows: Rows, column: int | None, check_codes: bool = True) -> RowValues:
     """A column of counts or measurements, as the flags beside it qualify them.
 
     A row that was not searched is missing, and an absence is 0. What is counted although its owner
@@ -154,8 +157,9 @@ def read_values(rows: Rows, column: int | None, note_codes: bool = True) -> RowV
     rows : Table or Layer
     column : int or None
         With None each row is one individual, unless it is marked as none.
-    note_codes : bool
-        Whether to point out values that look like codes for no data.
+    check_codes : bool
+        Whether to point out values that look like codes for no data. Where rows are added up it is
+        always done, since a sum would hide them.
 
     Returns
     -------
@@ -187,13 +191,9 @@ def read_values(rows: Rows, column: int | None, note_codes: bool = True) -> RowV
         )
         numbers[which] = np.nan
     note_dead(rows, numbers > 0)
-    if column is not None and note_codes:
-        for code in suspect_codes(numbers):
-            options.note(
-                f"{rows.name}: {rows.headings[column]!r} is {code:.10g} for "
-                f"{named_rows(rows, numbers == code)}, a suspect value that often means no data. "
-                "It is taken as real."
-            )
+    if column is not None and (check_codes or options.split or options.sum_rows):
+        subject = f"{rows.name}: {rows.headings[column]!r}"
+        note_codes(options, subject, numbers, rows.row_word, np.asarray(rows.row_numbers))
     return values
 
 
@@ -329,7 +329,7 @@ def population_values(
             name = variable
             main = variables.pop(variable)
     for variable, column in further.items():
-        variables[variable] = combine_rows(rows, keys, read_values(rows, column, False)).main
+        variables[variable] = combine_rows(rows, keys, read_values(rows, column)).main
     row_numbers = np.asarray(rows.row_numbers)[first_rows]
     return PopulationValues(first_rows, row_numbers, name, main, variables)
 
@@ -353,7 +353,7 @@ def split_names(
 ) -> tuple[list[str], Ints]:
     """The variables that the column of ``--split`` names, and each row's place among them, or -1.
 
-    Names that differ only in case or spacing are one. The `known` ones come first.
+    Names that differ only in case, spacing or a last full stop are one. The `known` come first.
     """
     heading = str(rows.options.split)
     column = column_named(rows, heading)
@@ -379,7 +379,7 @@ def split_names(
 
 def _name_key(name: str) -> str:
     """Other punctuation may be all that tells two names apart, as in <2 mm and >2 mm."""
-    return plain_name(name.replace("_", " "))
+    return plain_name(name.replace("_", " ").removesuffix("."))
 
 
 def several_names(rows: Rows, counting: Bools) -> tuple[str, Array] | None:

@@ -29,6 +29,11 @@ _NONDETECT = re.compile(
 )
 QUALIFIER_HEADINGS = r".*(qual|flag|letter|prefix|sign|operator|censor|remark|code|detect).*|.*q"
 _QUALIFIER_WORDS = rf"|[-<>=≤*]+|[a-z]{{1,2}}[-+*]?|{_BELOW}|detect(ed)?"
+_YES_IF_BELOW = (
+    "(.*((non|not|no|un|below|under)detect(ed|s|ion(limit)?)?|cens(ored)?|bdl|lessthan"
+    "|(below|under)(lod|loq|lor|m?dl|rl|limit))|isnd|ndflag)(flag|yn)?"
+)
+_YES_IF_DETECTED = f"(?!(?:{_YES_IF_BELOW})$).*detect(ed|ion)?(flag|yn)?"
 _LIMIT_HEADINGS = (
     ".*((detection|reporting|quantitation|quantification)limit|limitofdetection).*"
     "|lod|loq|lor|m?dl|rl|pql|limit"
@@ -80,7 +85,8 @@ def read_with_limits(rows: Rows, column: int, unread: Bools) -> tuple[Floats, Bo
         elif (numbers[which] > 0).any():
             raise _undeclared(rows, f"{qualifier!r} qualifies {heading!r}", which & (numbers > 0))
     lacking = below & ~(numbers > 0)
-    limits = _belonging_to(rows, column, columns_like(rows, _LIMIT_HEADINGS))
+    limit_columns = columns_like(rows, f"(?!below|under)({_LIMIT_HEADINGS})")
+    limits = _belonging_to(rows, column, limit_columns)
     if lacking.any() and limits:
         others = dict.fromkeys(np.flatnonzero(~lacking).tolist(), "")
         numbers[lacking] = rows.read_numbers(limits[0], others)[lacking]
@@ -115,9 +121,9 @@ def _qualifiers(rows: Rows, column: int) -> dict[str, Bools]:
             marks[other] = holds(rows, other, rf"(?:<=?|≤|u[j*]?|{_BELOW})(?:[ ,;].*)?")
         elif holds(rows, other, _QUALIFIER_WORDS).all():
             marks[other] = holds(rows, other, rf"<=?|≤|uj?|{_BELOW}")
-    for other in columns_like(rows, ".*(nondetect|censored|bdl|belowlod)(flag)?"):
+    for other in columns_like(rows, _YES_IF_BELOW):
         marks[other] = holds(rows, other, YES) | marks.get(other, False)
-    for other in columns_like(rows, "(?!.*non).*detect(ed|ion)?(flag|yn)?"):
+    for other in columns_like(rows, _YES_IF_DETECTED):
         marks[other] = holds(rows, other, NO) | marks.get(other, False)
     own = _belonging_to(rows, column, sorted(marks))
     return {rows.headings[other]: marks[other] for other in own if marks[other].any()}

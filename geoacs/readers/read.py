@@ -88,8 +88,12 @@ def read_frame(
         Fields to carry onto sheets, kits and layers.
     nodata : float or "none", optional
         Cells that hold it are outside the frame. "none" ignores a raster's own nodata tag.
-    cell_size, shape, rotation, align, along, cut_cells, exclude
-        How cells are laid over a boundary, as for `make_grid`. `exclude` applies to any source.
+    cell_size : float, optional
+        Lays cells over a boundary, this many metres from side to side.
+    shape : {"square", "hex"}, optional
+        The shape of those cells. By default they are square.
+    rotation, align, along, cut_cells, exclude
+        How else they are laid, as for `make_grid`. `exclude` applies to any source.
     where : str or mapping, optional
         Takes only some rows of a table or layer, as in ``"year=2024"`` or ``"status!=dead"``.
     crs : optional
@@ -241,6 +245,7 @@ def make_grid(
     cell_size : float, optional
         Metres on the ground from side to side.
     shape : {"square", "hex"}, optional
+        The shape of the cells. By default they are square.
     rotation : float, optional
         Degrees anticlockwise.
     align : bool, optional

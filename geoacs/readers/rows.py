@@ -11,13 +11,18 @@ import pandas as pd
 from geoacs._arrays import Array, Bools, Floats, Ints
 from geoacs.errors import InputError
 from geoacs.readers.options import ReadOptions, RowFilter
+from geoacs.readers.tables.numbers import suspect_codes
 from geoacs.wording import listing
 
 # Patterns of headings, in the form that `heading_key` gives, or the start that a shapefile keeps.
 SPECIES = (
-    "species(name|code)?|spp?|taxon(name)?|taxa|scientificname|scientific|commonname|vernacularname"
+    "(species|spp?|taxon)(name|code|id|latin)?|taxa|(sci|scientific|latin|common|vernacular)name"
+    "|scientific|organism(name)?|art(name)?|esp[eè]ce|especie|soort"
 )
-ANALYTES = "analytes?(name)?|determinand|parameter(name)?|chemical(name)?|characteristicname"
+ANALYTES = (
+    "(analytes?|determinand|parameter|chemical|compound|contaminant|substance)(name)?"
+    "|characteristicname"
+)
 AMOUNTS = "individualcount|organismquantity|counts?|abundance|individuals|howmany"
 VITALITY = "status|condition|state|fate|vitality|(life|live|tree|plant)status|a?livedead"
 # These say what was counted in a row, where the other columns say where, when or by whom.
@@ -66,7 +71,7 @@ class Rows(Protocol):
 
 def heading_key(heading: str) -> str:
     """A heading in lower case, with no spaces, punctuation or Darwin Core prefix."""
-    return re.sub(r"^dwc:|[\W_]", "", heading.casefold())
+    return re.sub(r"^dwc:|[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
 def or_none(items: Array, present: Bools | np.bool_) -> Array:
@@ -116,6 +121,19 @@ def marked(rows: Rows, marks: Mapping[str, str]) -> dict[str, Bools]:
 def named_rows(rows: Rows, which: Bools | Ints) -> str:
     """``row 3, 8``, for a message."""
     return f"{rows.row_word} {listing(np.asarray(rows.row_numbers)[which])}"
+
+
+def note_codes(
+    options: ReadOptions, subject: str, values: Floats, word: str = "", places: Array | None = None
+) -> None:
+    """Point out values that may be codes for no data. `places` numbers each, as a row or a unit."""
+    for code in suspect_codes(values):
+        found = f"holds {code:.10g}"
+        if places is not None:
+            found = f"is {code:.10g} for {word} {listing(places[values == code])}"
+        options.note(
+            f"{subject} {found}, a suspect value that often means no data. It is taken as real."
+        )
 
 
 def select_rows(rows: Rows, role: str = "units") -> Bools:

@@ -236,3 +236,52 @@ def test_a_day_with_no_finds(frame, header):
         table(header, []), frame.units, ReadOptions(), "n" if ",n" in header else None
     )
     assert not found.had_points and not found.per_unit(100).any()
+
+
+@pytest.mark.parametrize(
+    ("heading", "datum"),
+    [
+        ("LatLongDatum", "NAD27"),
+        ("horiz_datum", "D_North_American_1927"),
+        ("verbatimSRS", "http://www.opengis.net/def/crs/EPSG/0/4267"),
+    ],
+)
+def test_other_ways_to_name_a_datum(frame, heading, datum):
+    (place,) = moved([(LEFT + 50, TOP - 30)], 4267)
+    finds = table(f"lon,lat,{heading}", [(*place, datum)])
+    assert count_points(finds, frame.units, ReadOptions()).units.tolist() == [12]
+
+
+@pytest.mark.parametrize("header", ["UTM_E,UTM_N,UTM_Zone", "x,y,huso", "x,y,GZD"])
+def test_other_headings_of_a_zone(frame, header):
+    (place,) = moved([(LEFT + 50, TOP - 30)], ZONE + 1)
+    finds = table(header, [(*place, "18S")])
+    assert count_points(finds, frame.units, ReadOptions()).units.tolist() == [12]
+
+
+@pytest.mark.parametrize("heading", ["_spot_precision", "error_m", "coordinate"])
+def test_other_headings_of_a_vague_place(frame, heading):
+    options = ReadOptions()
+    count_points(table(f"x,y,{heading}", [(LEFT + 50, TOP - 30, 5000)]), frame.units, options)
+    assert f"{heading!r} is more than a cell's width" in " ".join(options.notes)
+
+
+def test_a_form_with_no_finds(frame):
+    found = count_points(table("KEY,nest-location", []), frame.units, ReadOptions())
+    assert not found.had_points and not found.per_unit(100).any()
+
+
+def test_a_table_of_cell_centres_across_the_180th_meridian():
+    rows = [(x, y, 1) for x in (179.85, 179.95, -179.95) for y in (-16.05, -16.15)]
+    assert len(geoacs.read_frame(table("lon,lat,count", rows)).graph.edges) == 7
+
+
+@pytest.mark.parametrize(
+    ("time", "count", "said"),
+    [("46156.4167", 1, "counted once"), ("1778752800", 1, "counted once"), ("", 2, "any repeat")],
+)
+def test_a_repeat_with_another_kind_of_time(frame, time, count, said):
+    options = ReadOptions()
+    finds = table("name,time,x,y", [("w1", time, LEFT + 50, TOP - 30)] * 2)
+    assert count_points(finds, frame.units, options).counts.tolist() == [count]
+    assert said in " ".join(options.notes)

@@ -21,7 +21,7 @@ NAN = np.nan
 
 def sheet(text, known=(), heading="value", **options):
     """The main values, the variables and the notes of a sheet whose units count from 1."""
-    Path("s.csv").write_text(text.replace(";", "\n") + "\n")
+    Path("s.csv").write_text(text.replace(";", "\n") + "\n", encoding="utf-8")
     table = Book("s.csv", ReadOptions(**options)).table([("unit_id",)])
     values = read_values(table, table.column(heading))
     table.check()
@@ -76,6 +76,16 @@ def test_a_blank_beside_a_name_is_not_zero():
 def test_names_are_told_apart_by_all_but_case_and_spacing():
     text = "unit_id,size,count;1,<2 mm,2;1,>2 mm,3;2,<2  MM,1"
     assert sheet(text, split="size")[1] == {"<2 mm": [2, 1], ">2 mm": [3, 0]}
+
+
+def test_a_last_full_stop_makes_no_new_species():
+    text = "unit_id,species,value;1,Unio sp.,2;2,Unio sp,3"
+    assert sheet(text, split="species")[1] == {"Unio sp.": [2, 3]}
+
+
+def test_a_heading_is_found_however_its_accents_are_coded():
+    text = "unit_id,espe\u0300ce,value;1,one,2;2,other,3"
+    assert "--split" in refusal(text, sheet)
 
 
 def test_where_on_another_column_drops_rows():
@@ -212,3 +222,36 @@ def test_where_finds_its_input(caplog):
     for where in ("name=C", "colour=red"):
         assert "--where" in refusal(plots, geoacs.make_grid, cell_size=10, count=finds, where=where)
     assert "--where" in refusal([[1, 2]], where="a=b")
+
+
+@pytest.mark.parametrize("heading", ["Below detection", "not_detected", "cens", "less than"])
+def test_a_column_that_says_yes_to_a_nondetect(heading):
+    main, _, _ = sheet(f"unit_id,{heading},value;1,yes,0.5;2,no,3;3,no,4", measured=True)
+    assert main.nondetect.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("heading", "word"),
+    [("accessible", "no"), ("completed", "N"), ("status", "not done"), ("done", "0")],
+)
+def test_other_words_for_not_searched(heading, word):
+    assert same(sheet(f"unit_id,value,{heading};1,0,{word};2,0,")[0], [NAN, 0])
+
+
+@pytest.mark.parametrize("heading", ["Art", "taxon_id", "sp_code", "latin name", "compound"])
+def test_other_headings_of_names(heading):
+    assert "--split" in refusal(f"unit_id,{heading},value;1,one,2;2,other,3", sheet)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("count,b;1,1,0,0;1,2,1,9999", {"variables": ["b"]}),
+        ("count,b;1,1,0,0;1,2,1,9999", {"aux": "b"}),
+        ("count,species;1,1,0,teal;1,2,3,teal;1,2,9999,coot", {"split": "species"}),
+        ("count;1,1,0;1,2,9999;1,3,99999", {}),
+    ],
+)
+def test_a_code_is_named_wherever_numbers_are_read(text, options, save):
+    population = geoacs.read_population(save("row,column," + text.replace(";", "\n")), **options)
+    assert any(" 9999 " in note.replace(",", " ") for note in population.frame.notes)

@@ -21,8 +21,8 @@ from geoacs.readers.gis.raster import Raster, widen
 from geoacs.readers.gis.sources import as_numbers, open_source, split
 from geoacs.readers.gis.units import UnitSource
 from geoacs.readers.long_tables import Columns
+from geoacs.readers.rows import note_codes
 from geoacs.readers.tables.as_source import is_table
-from geoacs.readers.tables.numbers import suspect_codes
 from geoacs.wording import counted, listing, number
 
 _OPTION = "--aux"
@@ -151,11 +151,7 @@ def _from_polygons(layer: Layer, field: str | None, source: UnitSource) -> Float
     values = np.ones(len(layer))
     if field is not None:
         values = layer.numbers(field, _OPTION, layer.row_numbers, layer.row_word, gaps=True)
-        for code in suspect_codes(values):
-            options.note(
-                f"{layer.name}: {field!r} holds {code:.10g}, a suspect value that often means no "
-                "data. It is taken as real."
-            )
+        note_codes(options, f"{layer.name}: {field!r}", values, layer.row_word, layer.row_numbers)
     known = np.isfinite(values) & shapely.is_geometry(layer.shapes)
     layer, values = layer.rows(np.flatnonzero(known)), values[known]
     shapes = polygons.repaired(layer, layer.row_numbers, layer.row_word)

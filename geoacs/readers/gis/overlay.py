@@ -24,10 +24,11 @@ from geoacs.readers.gis.sources import (
 )
 from geoacs.readers.gis.units import UnitSource, nodata_value, values_of
 from geoacs.readers.options import ReadOptions
+from geoacs.readers.rows import note_codes
 from geoacs.readers.tables.as_source import is_table, texts
 from geoacs.readers.tables.book import Book
 from geoacs.readers.tables.headers import CELL, LONLAT, WKT, XY
-from geoacs.readers.tables.numbers import is_figure, suspect_codes
+from geoacs.readers.tables.numbers import is_figure
 from geoacs.readers.tables.places import coordinate_way, locate_rows, row_places
 from geoacs.readers.tables.table import Table
 from geoacs.wording import listing
@@ -102,11 +103,7 @@ def at_units(raster: Raster, option: str, source: UnitSource) -> Floats:
         )
     else:
         values = _at_centres(raster, band, option, source)
-    for value in suspect_codes(values):
-        source.options.note(
-            f"{raster.name} holds {value:.10g}, a suspect value that often means no data. It is "
-            "taken as real."
-        )
+    note_codes(source.options, raster.name, values)
     return values
 
 
@@ -233,6 +230,9 @@ def listed_by_unit(
         table.fault(i, "a later row gives this unit something else; give each unit one row")
     table.check()
     source.options.notes.extend(book.notes)
+    if as_numbers:
+        subject = f"{path}: {table.headings[column]!r}"
+        note_codes(source.options, subject, cells, "row", np.array(table.row_numbers))
     source.options.note(f"{option} is the column {table.headings[column]!r} of {path}.")
     if len(listed) < len(units):
         strays = listing(np.array(table.row_numbers)[units < 0])

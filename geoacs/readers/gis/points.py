@@ -28,10 +28,15 @@ _OBSCURED = {
     "(taxon)?geoprivacy": "obscured|private",
     "informationwithheld|datageneralizations": ".*(coordinate|obscured|generali[sz]ed|location).*",
 }
-_UNCERTAINTY = "(coordinate)?uncertainty(inmeters|m)?|.*accuracy(m|meters|metres)?"
+_UNCERTAINTY = (
+    "(.*(uncertainty|accuracy|precision)|(gps|position(al)?|horizontal)?error|hacc|epe)"
+    r"(in)?(m|meters|metres)?|coordinate|coordina\d"  # as a shapefile cuts Darwin Core's
+)
 _RECORD_IDS = "occurrenceid|gbifid|globalid|uuid|instanceid"
 _NAMES = f"{_RECORD_IDS}|name|waypoint(name)?|wpt|ident|title|label"
 _TIMES = "time|datetime|timestamp|timeobservedat|eventdate|creationdate|date|observedon"
+# As a clock shows it, as a spreadsheet's day with a fraction, or as seconds since 1970.
+_TIME_OF_DAY = r"\d:(?!00:00$)\d\d|^\d{5}[.,]\d*[1-9]|^\d{10}"
 _SAME_PLACE = 1.0  # metres: two exports of one waypoint may be rounded differently
 
 
@@ -280,6 +285,7 @@ def _repeats(files: list[_Points], metres: float) -> list[Bools]:
     every["copy"] = every.groupby([*same, "file"], dropna=False).cumcount().mask(every["unique"], 0)
     again = every.duplicated([*same, "copy"]).to_numpy()
     labelled = ((every["name"] != "") | (every["time"] != "")).to_numpy()
+    twins = ((every["copy"] > 0) & (every["name"] != "")).to_numpy() & ~again
     sizes = [len(points.layer) for points in files]
 
     found = []
@@ -292,6 +298,11 @@ def _repeats(files: list[_Points], metres: float) -> list[Bools]:
             layer.options.note(
                 f"{layer.name}: {_named(layer, doubtful)} is at the same place as a point of "
                 "another file, and has no name or time. Both are counted; delete any repeat."
+            )
+        if twins[own].any():
+            layer.options.note(
+                f"{layer.name}: {_named(layer, twins[own])} has the same name and place as an "
+                "earlier one, and no time of day. Both are counted; delete any repeat."
             )
         if repeated.any():
             layer.options.note(
@@ -307,7 +318,7 @@ def _identities(points: _Points) -> pd.DataFrame:
     layer = points.layer
     blank = np.full(len(layer), "", object)
     names, times = _first_filled(layer, _NAMES), _first_filled(layer, _TIMES)
-    timed = pd.Series(times, dtype=object).str.contains(r"\d:(?!00:00$)\d\d").to_numpy(bool)
+    timed = pd.Series(times, dtype=object).str.contains(_TIME_OF_DAY).to_numpy(bool)
     if timed.any():  # a GPS and a spreadsheet write one moment differently
         moments = pd.to_datetime(times[timed], errors="coerce", utc=True, format="ISO8601")
         times[timed] = np.where(moments.isna(), times[timed], moments.astype(str))

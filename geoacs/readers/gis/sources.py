@@ -131,7 +131,7 @@ def _combined(layer: Layer, columns: Columns) -> Layer:
     fields = {name: layer.find(name) for name in columns.variables}
     further = {name: layer.headings.index(found) for name, found in fields.items() if found}
     name = columns.value if columns.value and not layer.find(columns.value) else field or "value"
-    row_values = long_tables.read_values(layer, column, note_codes=False)
+    row_values = long_tables.read_values(layer, column, check_codes=False)
     values = long_tables.population_values(layer, keys, row_values, name, further)
     if options.split:
         long_tables.check_main_variable(layer, values, columns)

@@ -15,6 +15,7 @@ from geoacs.errors import InputError
 from geoacs.frames import Cells, Features, Frame, Units, Values
 from geoacs.frames.cells import Mask
 from geoacs.frames.features import cells_around
+from geoacs.readers.coordinates import as_one_area
 from geoacs.readers.gis import polygons
 from geoacs.readers.gis.exclusion import Exclusion
 from geoacs.readers.gis.layer import Layer
@@ -23,6 +24,7 @@ from geoacs.readers.gis.raster_files import FileRaster
 from geoacs.readers.gis.sources import Columns
 from geoacs.readers.long_tables import PopulationValues
 from geoacs.readers.options import ReadOptions
+from geoacs.readers.rows import note_codes
 from geoacs.readers.tables import headers
 from geoacs.readers.tables.numbers import looks_like_nodata, suspect_codes
 from geoacs.wording import listing
@@ -169,6 +171,8 @@ class LayerUnits(UnitSource):
             )
         if touching and (shapely.get_dimensions(shapes) < 2).all():
             cells = cells_around(shapes)
+            if cells is None and layer.crs is not None and layer.crs.is_geographic:
+                cells = cells_around(as_one_area(shapes, layer.name))
             if cells is None:
                 raise InputError(
                     f"{layer.name} holds points or lines, which have no rook or queen neighbours. "
@@ -241,12 +245,7 @@ class LayerUnits(UnitSource):
 
     def _checked(self, layer: Layer, field: object, option: str, gaps: bool = False) -> Floats:
         values = layer.numbers(field, option, self.ids, gaps=gaps)
-        for value in suspect_codes(values):
-            self.options.note(
-                f"{self.name}: {field!r} is {value:.10g} for unit "
-                f"{listing(self.ids[values == value])}, a suspect value that often means no data. "
-                "It is taken as real. If it is not, correct it or remove the unit."
-            )
+        note_codes(self.options, f"{self.name}: {field!r}", values, "unit", self.ids)
         return values[self.order]
 
     def labels(self, field: object, option: str) -> Array:
@@ -412,13 +411,15 @@ class RasterUnits(UnitSource):
 
     def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
         """A band as numbers. With `gaps`, some may be NaN."""
-        return values_of(self.raster, self.raster.need_band(field, option), self.units)
+        values = values_of(self.raster, self.raster.need_band(field, option), self.units)
+        note_codes(self.options, f"{self.name}: {field!r}", values)
+        return values
 
     def labels(self, field: object, option: str) -> Array:
         """A band as names."""
         if field in self.raster.texts:
             return self.arrange(self.raster.texts[str(field)], option)
-        return self.numbers(field, option)
+        return values_of(self.raster, self.raster.need_band(field, option), self.units)
 
     def arrange(self, given: Array, option: str) -> Array:
         """An array that is laid out as the source is, in the order of the units."""

@@ -85,6 +85,12 @@ def read_places(book: Book, columns: Columns, role: str) -> TableOfFeatures | Ta
         For units, rows and columns come before coordinates. Only points may be none at all.
     """
     named = [*filter(None, [columns.value]), *columns.variables, *columns.numeric, *columns.labels]
+    headings = _form_with_no_rows(book) if role == "points" else []
+    if headings:
+        none = np.zeros(0, np.int64)
+        return TableOfFeatures(
+            none.astype(object), pd.DataFrame(columns=headings), none, True, None
+        )
     table = book.table([(WKT,), CELL, LONLAT, XY], named, role)
     if table is None:
         table = as_listed(book, columns.value or "value")
@@ -103,6 +109,16 @@ def read_places(book: Book, columns: Columns, role: str) -> TableOfFeatures | Ta
     if table.has(*CELL) and not placed:
         return _cells(table, columns)
     return _features(table, columns, role)
+
+
+def _form_with_no_rows(book: Book) -> list[str]:
+    """The headings of a form's export on a day with no finds, when no fix shows its column."""
+    if any(len(page.rows) > 50 or sum(map(any, page.rows)) > 1 for page in book.pages):
+        return []
+    header = max((row for page in book.pages for row in page.rows if any(row)), key=len, default=[])
+    headings = list(dict.fromkeys(map(str, header)))
+    names_a_place = re.search("point|location|position|gps|coord", " ".join(headings).lower())
+    return headings if names_a_place else []
 
 
 def _features(table: Table, columns: Columns, role: str) -> TableOfFeatures:
@@ -194,7 +210,7 @@ def _marked_outside(table: Table) -> Bools:
 def _values(table: Table, keys: Ints, columns: Columns, cells: bool) -> PopulationValues:
     """The values of a population, whose units are `cells` or else features."""
     column = _value_column(table, columns)
-    values = read_values(table, column, note_codes=False)
+    values = read_values(table, column, check_codes=False)
     if column is not None and cells:
         unknown = (table.texts(column) == "") & np.isnan(values.numbers) & ~without_value(table)
         for i in np.flatnonzero(unknown).tolist():

@@ -182,6 +182,8 @@ def suspect_codes(values: Floats) -> list[float]:
         found.append(low)
     if high in _HIGH_CODES and low < high and values[values < high].max() < high / 20:
         found.append(high)
+    elif high in found and low < high:  # 999 may stand behind 9999
+        found += [code for code in suspect_codes(values[values < high]) if code not in found]
     return found
 
 
