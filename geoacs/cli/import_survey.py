@@ -11,7 +11,7 @@ from geoacs.cli.common import Result, add_field_switches, add_options, add_overw
 from geoacs.cli.estimate import estimates_of
 from geoacs.cli.estimate_summary import estimates_result
 from geoacs.declaration import rows_by_columns
-from geoacs.fieldwork.imported import import_survey, named
+from geoacs.fieldwork.imported import import_survey, list_with_places
 from geoacs.fieldwork.survey_file import write_survey
 from geoacs.files.output import check_output
 from geoacs.readers.read import read_frame
@@ -70,7 +70,8 @@ def run(args: argparse.Namespace) -> Result:
     result = estimates_result(survey, estimates, "estimators" in given)
     if survey.complete:
         return result
-    missing = f"Missing from {args.table}: {named(survey.frame, survey.progress.tasks)}."
+    pending = list_with_places(survey.frame, survey.progress.tasks)
+    missing = f"Missing from {args.table}: {pending}."
     way_out = f", or go on with: geoacs sheet {args.out} SHEET.csv" if args.out else "."
     lines = [result.text, "", textwrap.fill(missing, 100, subsequent_indent="  ")]
     lines.append(f"Add them to the table, with 0 where nothing was found{way_out}")

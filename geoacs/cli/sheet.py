@@ -15,6 +15,10 @@ _HOW = {
     "a blank stays pending.",
     "presence": "presence: write yes under present where the value is {condition}, and else no.",
 }
+_HOW_TO_MEASURE = (
+    "count: fill in value{subject}. Write a non-detect with its limit, as <0.5; "
+    "a blank stays pending."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +69,11 @@ def run(args: argparse.Namespace) -> Result:
         lines = [f"{wrote}, in walking order."]
     if suffix in TO_FILL:
         subject = f" with the {survey.metadata.subject} found" if survey.metadata.subject else ""
-        for task, how in _HOW.items():
+        instructions = dict(_HOW)
+        if survey.variable().is_measurement:
+            subject = f" with the {survey.metadata.subject or 'result'} in {survey.variable().unit}"
+            instructions["count"] = _HOW_TO_MEASURE
+        for task, how in instructions.items():
             if status["tasks"][task]:
                 lines.append("  " + how.format(condition=survey.design.rule.meets, subject=subject))
     if status["next_patch"] is not None:

@@ -174,8 +174,8 @@ def import_survey(
     return survey
 
 
-def named(frame: Frame, units: Iterable[int], most: int = 100) -> str:
-    """Units by id and, in a grid, by place: a table may know them by either."""
+def list_with_places(frame: Frame, units: Iterable[int], most: int = 100) -> str:
+    """Units for a message: by id and, in a grid, by row and column, as a table may know them."""
     found = np.fromiter(units, np.int64)
     if not isinstance(frame.units, Cells):
         return listing(frame.ids(found), most)
@@ -361,6 +361,6 @@ def _likely_causes(survey: Survey, observations: list[Observation]) -> list[str]
     if growth.pending:
         causes.append(
             "The design also calls for these missing units, which may lead on to others: "
-            f"{named(survey.frame, growth.pending)}."
+            f"{list_with_places(survey.frame, growth.pending)}."
         )
     return causes

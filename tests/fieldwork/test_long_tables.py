@@ -80,6 +80,24 @@ def test_a_name_is_one_variable_however_its_accents_are_stored(cli, planned, sav
     assert column(planned, "M\u00falette") == {2: 3, 16: 3}
 
 
+def test_a_planned_variable_that_is_no_species_does_not_keep_its_zeros(cli, save):
+    survey = planned_with(cli, "--variables=dug")
+    book = "unit_id,species,count\n" + "".join(f"{i},Unio,1\n" for i in range(1, 11))
+    assert "no row for dug" in cli("record", survey, save(book), "--split=species").err
+    assert column(survey, "dug") == dict.fromkeys(range(1, 11), 0)
+    dug = "unit_id,dug\n" + "".join(f"{i},{i - 1}\n" for i in range(1, 8)) + "8,\n"
+    assert "in 3 other units" in cli("record", survey, save(dug), "--overwrite").err
+    cli.json("record", survey, save("unit_id,species,count\n11,Unio,1\n"), "--split=species")
+    assert column(survey, "dug") == {i: i - 1 for i in range(1, 8)}
+
+
+@pytest.mark.parametrize(
+    "rows", [LABORATORY, "row,column,species\n1,2,Unio\n"], ids=["ids", "rows"]
+)
+def test_a_long_table_with_no_flags_is_told_of_them(cli, planned, save, rows):
+    assert "--split" in cli.refusal("record", planned, save(rows))
+
+
 def test_the_main_count_stays_one_species_on_a_day_without_it(cli, save):
     survey = planned_with(cli, "--value=Unio crassus", "--variables=depth")
     cli.json("record", survey, save("unit_id,depth\n2,1.5\n"))

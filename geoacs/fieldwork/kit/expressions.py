@@ -2,6 +2,10 @@
 
 They store nothing, so no correction or merge can leave them stale. QGIS works out an `aggregate`
 once for each drawing of the map, and all that concerns more than one cell goes through one.
+
+Cells are named by their key, and a list of them is text such as ``,12,14,33,``. With no limit, a
+cell is due if its key is among the neighbours of any find. Under a limit, the kit replays the rule:
+it builds one text of each initial cell's waves, with the marks below, and searches that.
 """
 
 import math

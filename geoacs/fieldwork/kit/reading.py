@@ -43,7 +43,7 @@ from geoacs.wording import listing
 Row: TypeAlias = dict[str, Any]  # only the cells that hold something
 
 _FORMAT_2_TABLE = "geoacs_kit"  # where a kit had its stamp, and what it went out with
-_NOT_THE_CREWS = {
+_COLUMNS_OF_GEOACS = {
     *("fid", "fid_1", "geom", "geometry", "wkt", "x", "y", "unit_id"),
     *(cells.SET, cells.RANK_TO_COUNT, *cells.HIDDEN),
 }
@@ -80,7 +80,7 @@ def is_exported_kit(table: Table) -> bool:
 
 def conflict_copies(kit: Path) -> list[Path]:
     """The copies of a kit that a sync service could not merge, and left beside it."""
-    return _beside(kit, _CONFLICT_COPY)
+    return _sibling_files(kit, _CONFLICT_COPY)
 
 
 def is_conflict_report(path: Path) -> bool:
@@ -95,11 +95,11 @@ def read_kit(path: Path, survey: Survey) -> ReturnedFile:
         geopackage.require_columns(db, table, ["unit_id", cells.ID, VALUE])
         cursor = db.execute(f"SELECT * FROM {quoted(table)}")  # nosec B608 # the name is quoted
         columns = [description[0] for description in cursor.description]
-        rows = [_filled(zip(columns, values, strict=True)) for values in cursor]
+        rows = [_without_blanks(zip(columns, values, strict=True)) for values in cursor]
         if STAMP not in columns and geopackage.has_table(db, _FORMAT_2_TABLE):
             _move_into_rows(db, rows)
     file = _read_rows(path, columns, rows, survey)
-    for report in _beside(path, _EDIT_CONFLICT):
+    for report in _sibling_files(path, _EDIT_CONFLICT):
         _read_conflicts(report, table, columns, rows, survey, file)
     return file
 
@@ -109,7 +109,7 @@ def read_exported_kit(table: Table, survey: Survey) -> ReturnedFile:
     known = [
         *survey.records.numbers,
         *cells.nondetect_boxes(survey).values(),
-        *_NOT_THE_CREWS,
+        *_COLUMNS_OF_GEOACS,
         *_frame_field_names(survey),
     ]
     full_names = {name[:_SHAPEFILE_LETTERS]: name for name in known} | {n: n for n in known}
@@ -123,7 +123,10 @@ def read_exported_kit(table: Table, survey: Survey) -> ReturnedFile:
             columns[name] = [None if math.isnan(number) else number for number in numbers.tolist()]
         elif name:
             columns[name] = [words_in(cell) for cell in table.cells(i)]
-    rows = [_filled(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    rows = [
+        _without_blanks(zip(columns, row, strict=True))
+        for row in zip(*columns.values(), strict=True)
+    ]
     file = _read_rows(table.path, list(columns), rows, survey)
     file.faults += faults_in(table)
     return file
@@ -140,7 +143,7 @@ def _cells_table(db: sqlite3.Connection) -> str | None:
     return cells.LAYER if cells.LAYER in names else next(iter(names), None)
 
 
-def _filled(cells_by_name: Iterable[tuple[str, Any]]) -> Row:
+def _without_blanks(cells_by_name: Iterable[tuple[str, Any]]) -> Row:
     return {
         name: cell
         for name, cell in cells_by_name
@@ -165,8 +168,8 @@ def _read_rows(path: Path, columns: list[str], rows: list[Row], survey: Survey) 
     units = survey.frame.units.locate([row.get("unit_id", "") for row in rows]).tolist()
     file.stamp = _stamp(path, rows, units, survey, file.notes)
     boxes = cells.nondetect_boxes(survey)
-    guides = _NOT_THE_CREWS | _frame_field_names(survey) | set(boxes.values())
-    crews = [
+    guides = _COLUMNS_OF_GEOACS | _frame_field_names(survey) | set(boxes.values())
+    crew_columns = [
         name
         for name in columns
         if name in survey.records.numbers or guides.isdisjoint([name, name.casefold()])
@@ -185,14 +188,20 @@ def _read_rows(path: Path, columns: list[str], rows: list[Row], survey: Survey) 
             rows_of[unit].append(row)
 
     file.units = set(rows_of)
-    for unit, twins in rows_of.items():
-        whole = twins[0] if len(twins) == 1 else _combined(twins, survey, path, file.notes)
+    for unit, duplicates in rows_of.items():
+        whole = (
+            duplicates[0]
+            if len(duplicates) == 1
+            else _merge_duplicates(duplicates, survey, path, file.notes)
+        )
         if whole is None:
             file.units.remove(unit)
         else:
-            _read_row(unit, whole, crews, boxes, survey, file)
+            _read_row(unit, whole, crew_columns, boxes, survey, file)
     for row in added:
-        filled = [name for name in crews if name in row and (row[name] or name != INACCESSIBLE)]
+        filled = [
+            name for name in crew_columns if name in row and (row[name] or name != INACCESSIBLE)
+        ]
         held = [f"{name} {row[name]}" for name in filled]
         which = f"feature {row['fid']}" if "fid" in row else "a row"
         file.notes.append(
@@ -232,15 +241,20 @@ def _stamp(
 
 
 def _read_row(
-    unit: int, row: Row, crews: list[str], boxes: dict[str, str], survey: Survey, file: ReturnedFile
+    unit: int,
+    row: Row,
+    crew_columns: list[str],
+    boxes: dict[str, str],
+    survey: Survey,
+    file: ReturnedFile,
 ) -> None:
-    """Add a row's cells in the `crews` columns to the file. `boxes` mark the non-detects."""
+    """Add a row's cells in `crew_columns` to the file. `boxes` mark the non-detects."""
     unit_id = row["unit_id"]
     issued = cells.issued_cells(row[cells.ISSUED]) if cells.ISSUED in row else {}
     if cells.SAVED in row:
         file.saved[unit] = str(row[cells.SAVED])
         row = _automatic_texts(row, survey) | row
-    for name in crews:
+    for name in crew_columns:
         if name not in row and name not in issued:
             continue
         if name not in survey.records.numbers:
@@ -289,12 +303,16 @@ def _number(cell: object, name: str) -> float | None:
     return None if math.isnan(number) or (name == INACCESSIBLE and not number) else number
 
 
-def _combined(twins: list[Row], survey: Survey, path: Path, notes: list[str]) -> Row | None:
+def _merge_duplicates(
+    duplicates: list[Row], survey: Survey, path: Path, notes: list[str]
+) -> Row | None:
     """The rows of a cell that was split or copied, as one. None if their numbers differ."""
-    unit_id = twins[0]["unit_id"]
-    doubled = f"{path.name}: unit {unit_id} has {len(twins)} rows, since a cell was added or split"
+    unit_id = duplicates[0]["unit_id"]
+    doubled = (
+        f"{path.name}: unit {unit_id} has {len(duplicates)} rows, since a cell was added or split"
+    )
     combined: Row = {}
-    for row in twins:
+    for row in duplicates:
         if not row.get(INACCESSIBLE):
             row = {name: cell for name, cell in row.items() if name != INACCESSIBLE}
         for name in row.keys() & combined.keys() & survey.records.numbers.keys():
@@ -333,7 +351,7 @@ def _frame_field_names(survey: Survey) -> set[str]:
     return set(frame_fields(survey.frame, survey.records))
 
 
-def _beside(kit: Path, ending: str) -> list[Path]:
+def _sibling_files(kit: Path, ending: str) -> list[Path]:
     pattern = re.compile(re.escape(kit.stem) + ending)
     with suppress(OSError):  # a folder that cannot be listed
         return sorted(path for path in kit.parent.iterdir() if pattern.fullmatch(path.name))
@@ -363,7 +381,7 @@ def _read_conflicts(
                     lost = _number(change.get("old"), name)
                     if kept != lost:
                         file.conflicts.append(SyncConflict(unit, name, kept, lost, report.name))
-                elif name not in _NOT_THE_CREWS and change.get("old"):
+                elif name not in _COLUMNS_OF_GEOACS and change.get("old"):
                     file.remarks.append(Remark(unit_id, name, str(change["old"])))
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         file.notes.append(

@@ -62,7 +62,7 @@ def count_finds(
         The sheet of searched units, if there is one, and then the counts.
     """
     frame = survey.frame
-    file, totals, holding = _totals(survey, points, weight, options)
+    file, totals, units_with_finds = _totals(survey, points, weight, options)
     word = searched if isinstance(searched, str) and searched in (ALL, PATCHES) else None
     sheets: list[ReturnedFile] = []
     units: set[int] = set()
@@ -80,7 +80,7 @@ def count_finds(
     elif word == ALL:
         units = set(next(waves, []))
     # A find shows that a unit was reached after all; the lack of one does not.
-    units -= inaccessible - holding
+    units -= inaccessible - units_with_finds
     _note_unused_finds(survey, file.source, totals[VALUE], units, options)
     more = next(waves, []) if word == ALL else []
     if more:

@@ -15,6 +15,7 @@ from geoacs.fieldwork.returned import ReturnedFile
 from geoacs.fieldwork.returns.finds import count_finds
 from geoacs.fieldwork.returns.merging import merge
 from geoacs.fieldwork.returns.reading import read_all, read_if_possible
+from geoacs.fieldwork.survey_file.edits import MOST_ERASED
 from geoacs.files.output import StrPath
 from geoacs.readers.options import ReadOptions
 from geoacs.survey import Records, Survey
@@ -163,13 +164,14 @@ def take(
     )
     records.versions = merged.versions
     notes = [*notes, *merged.notes, *_add_zeros(survey, records, files)]
+    notes += _withdraw_zeros(survey, records, files)
     survey.metadata = widened.metadata
     survey.keep(records)
     for file in files:
         keep_remarks(survey, file.remarks, file.source)
 
-    notes += _not_called_for(before, survey.progress, {f.source for f in files if f.is_kit})
-    notes += _far_out(before, records)
+    notes += _notes_on_units_outside(before, survey.progress, {f.source for f in files if f.is_kit})
+    notes += _outlier_notes(before, records)
     if survey.metadata.ended and records.numbers != before.records.numbers:
         notes.append(
             "This survey was ended, so it calls for nothing more. `geoacs finish --undo` opens it."
@@ -199,7 +201,7 @@ def with_new_variables(survey: Survey, files: Sequence[ReturnedFile]) -> Survey:
 
 
 def _add_zeros(survey: Survey, records: Records, files: Sequence[ReturnedFile]) -> list[str]:
-    """Put 0 of each new species in the units whose species were all listed. Gives a note."""
+    """Put 0 of each new species in the units that earlier lists covered. Gives a note."""
     new = [name for name in records.variables if name not in survey.records.variables]
     if not new:
         return []
@@ -219,6 +221,34 @@ def _add_zeros(survey: Survey, records: Records, files: Sequence[ReturnedFile]) 
     for unit, name in lacking:
         records.put(unit, name, 0.0, "a list without it")
     return [f"{note} Units that were searched before hold 0." if lacking else note]
+
+
+def _withdraw_zeros(survey: Survey, after: Records, files: Sequence[ReturnedFile]) -> list[str]:
+    """Take back the zeros of a variable that was mistaken for a species. Gives a note.
+
+    No list ever found any of it, and now a table's own column overwrites many of those zeros.
+    """
+    before = survey.records
+    notes = []
+    tables = [file for file in files if file.stamp is None and not file.split_fields]
+    for name in before.split_names:
+        zeros = before.numbers.get(name, {})
+        giving = [table for table in tables if name in table.fields]
+        overwritten = [unit for unit in zeros if after.numbers[name].get(unit)]
+        if not giving or any(zeros.values()) or len(overwritten) <= MOST_ERASED:
+            continue
+        source = listing(table.source for table in giving)
+        ids = [o.unit_id for table in giving for o in table.observations if o.field == name]
+        given = set(survey.frame.locate(ids).tolist())
+        implied = sorted(zeros.keys() - given)
+        for unit in implied:
+            after.put(unit, name, None, source)
+        after.split_names = tuple(other for other in after.split_names if other != name)
+        notes.append(
+            f"{name} has a column of its own in {source}, so it is no longer taken for a species. "
+            f"It is now missing, and not 0, in {counted(len(implied), 'other unit')}."
+        )
+    return notes
 
 
 def keep_remarks(survey: Survey, remarks: Sequence[Remark], source: str) -> None:
@@ -249,7 +279,7 @@ def _with_its_file_named(observation: Observation) -> Observation:
     return observation._replace(where=where)
 
 
-def _not_called_for(before: Progress, after: Progress, kits: set[str]) -> list[str]:
+def _notes_on_units_outside(before: Progress, after: Progress, kits: set[str]) -> list[str]:
     """A note on units that were counted, though the design does not call for them."""
     old = before.records.numbers
     sources: dict[int, str] = {}
@@ -269,7 +299,7 @@ def _not_called_for(before: Progress, after: Progress, kits: set[str]) -> list[s
     ]
 
 
-def _far_out(before: Progress, records: Records) -> list[str]:
+def _outlier_notes(before: Progress, records: Records) -> list[str]:
     """Notes on new counts that stand far above the rest, as a slip of the finger would."""
     notes = []
     for name in (VALUE, *records.variables):

@@ -1,8 +1,9 @@
 """The three-way merge: a handed-out file brings what its crew changed since it was last recorded.
 
-For each cell there is what the file said before, what it says now, and what the survey holds.
-A change is taken if the survey still holds what the file said before. Else it is a conflict, and
-is left in for `recorded` to refuse.
+An entry is one field of one unit, such as the value of unit 15. For each entry there is what the
+file said before (see `versions`), what it says now, and what the survey holds. A change is taken
+if the survey still holds what the file said before. Else it is a conflict, and is left in for
+`survey.recording.recorded` to refuse. Throughout, a number of None is an empty or erased entry.
 """
 
 from collections import defaultdict
@@ -49,7 +50,7 @@ class Merge:
 
 
 class _Edit(NamedTuple):
-    """An observation that a file brings, and what that file had in the cell before."""
+    """An observation that a file brings, and what that file had in that entry before."""
 
     file: ReturnedFile
     unit: int
@@ -125,7 +126,7 @@ def _plain_edits(
 
 
 class _FileMerge:
-    """The merge of one handed-out file, cell by cell."""
+    """The merge of one handed-out file, entry by entry."""
 
     def __init__(
         self,
@@ -151,7 +152,7 @@ class _FileMerge:
         for correction in survey.records.log[file.stamp.corrections if file.stamp else 0 :]:
             self.held_since[correction.unit, correction.field] |= {correction.old, correction.new}
         # The units to name in notes, by what became of them.
-        self.named: dict[str, list[int]] = defaultdict(list)
+        self.units_by_outcome: dict[str, list[int]] = defaultdict(list)
 
     def edits(self) -> list[_Edit]:
         """What the file brings. Its faults and notes are added to the result."""
@@ -180,7 +181,7 @@ class _FileMerge:
         return edits
 
     def _merged(self, edit: _Edit) -> _Edit | None:
-        """The edit to record for one cell, if there is one."""
+        """The edit to record for one entry, if there is one."""
         records = self.survey.records
         unit, name = edit.key
         before = edit.before
@@ -190,21 +191,21 @@ class _FileMerge:
             return None
         if now == before:
             if now is not None:
-                self._name("superseded", edit)
+                self._add_outcome("superseded", edit)
             return None
 
         if held == before and held is not None:
             # Another crew may have given the same number, and not taken it back.
             own = self.parent if edit.key not in self.file.issued else None
             if own is None or self.history.also_saying(own, edit.key) is None:
-                self._name("corrected" if now is not None else "withdrawn", edit)
+                self._add_outcome("corrected" if now is not None else "withdrawn", edit)
                 return edit._replace(observation=edit.observation._replace(corrects=True))
         if now is None:
-            self._name("confirmed", edit)
+            self._add_outcome("confirmed", edit)
             return None
 
         if self._was_corrected_since(edit):
-            self._name("superseded", edit)
+            self._add_outcome("superseded", edit)
             return None
         if held is None and before in self.held_since[edit.key] - {None} and not self.overwrite:
             self._fault(
@@ -231,26 +232,26 @@ class _FileMerge:
                 numbers[unit, name] = cell
         return numbers
 
-    def _name(self, outcome: str, edit: _Edit) -> None:
+    def _add_outcome(self, outcome: str, edit: _Edit) -> None:
         if edit.observation.field != INACCESSIBLE:
-            self.named[outcome].append(edit.unit)
+            self.units_by_outcome[outcome].append(edit.unit)
 
     def _fault(self, text: str) -> None:
         self.result.faults.append((self.file.source, Fault(text)))
 
-    def _listed(self, units: Iterable[int]) -> str:
+    def _id_list(self, units: Iterable[int]) -> str:
         return listing(self.survey.frame.ids(sorted(set(units))))
 
     def _check_erasures(self, edits: list[_Edit]) -> None:
         """To erase most of a file at once may be a slip, so the user is asked."""
         moved = {edit.unit for edit in edits if edit.observation.number is not None}
-        erased = set(self.named["withdrawn"]) - moved
+        erased = set(self.units_by_outcome["withdrawn"]) - moved
         held = {unit for unit, _ in self.said_before | self.file.issued}
         is_wiped = len(erased) > MOST_ERASED and 2 * len(erased) > len(held)
         if is_wiped and not self.overwrite:
             self._fault(
                 f"the recorded numbers of {len(erased):,} units were erased: "
-                f"{self._listed(erased)}; put them back, or give --overwrite to withdraw them"
+                f"{self._id_list(erased)}; put them back, or give --overwrite to withdraw them"
             )
 
     def _check_sync_conflicts(self) -> None:
@@ -258,14 +259,16 @@ class _FileMerge:
         for conflict in self.file.conflicts:
             key = conflict.unit, conflict.field
             issued = self.file.issued.get(key)
-            if _plain(self.says_now.get(key, issued)) != conflict.kept:
+            if _as_number(self.says_now.get(key, issued)) != conflict.kept:
                 continue
             both = (
-                f"unit {self._listed([conflict.unit])} is in conflict: one crew synced "
+                f"unit {self._id_list([conflict.unit])} is in conflict: one crew synced "
                 f"{shown(conflict.kept)} for {conflict.field} over another's "
                 f"{shown(conflict.lost)} (see {conflict.report})"
             )
-            is_settled = self.parent and _plain(self.said_before.get(key, issued)) == conflict.kept
+            is_settled = (
+                self.parent and _as_number(self.said_before.get(key, issued)) == conflict.kept
+            )
             if self.overwrite or is_settled:
                 self.result.notes.append(
                     f"{self.file.source}: {both}. If {shown(conflict.lost)} is right, put it in "
@@ -282,7 +285,7 @@ class _FileMerge:
         gone = {unit for unit, _ in self.said_before} - self.file.units
         if gone and not self.file.is_kit:
             self.result.notes.append(
-                f"{self.file.source} no longer has a row for unit {self._listed(gone)}. What was "
+                f"{self.file.source} no longer has a row for unit {self._id_list(gone)}. What was "
                 "recorded stands. To withdraw a count, keep its row and erase the number."
             )
 
@@ -297,17 +300,17 @@ class _FileMerge:
                 is_recorded = number is not None and records.get(unit, name) == number
                 if is_recorded and unit in self.file.units and (unit, name) not in self.says_now:
                     lacking.append(unit)
-            lacking = [unit for unit in lacking if unit not in self.named["withdrawn"]]
+            lacking = [unit for unit in lacking if unit not in self.units_by_outcome["withdrawn"]]
             if lacking and other != self.parent:
                 self.result.notes.append(
                     f"{self.file.source} is taken for another copy of the file that was recorded "
-                    f"as {other.source}, so what that gave for unit {self._listed(lacking)} "
+                    f"as {other.source}, so what that gave for unit {self._id_list(lacking)} "
                     "stands. If the crew erased it, erase it in the survey too."
                 )
 
     def _note_outcomes(self) -> None:
         source = self.file.source
-        superseded = counted(len(self.named["superseded"]), "number")
+        superseded = counted(len(self.units_by_outcome["superseded"]), "number")
         sentences = {
             "superseded": (
                 f"has {superseded} from before a correction, at unit",
@@ -318,17 +321,17 @@ class _FileMerge:
             "confirmed": ("has erased unit", "It stays as another file or the desk gave it."),
         }
         for outcome, (start, end) in sentences.items():
-            if self.named[outcome]:
-                units = self._listed(self.named[outcome])
+            if self.units_by_outcome[outcome]:
+                units = self._id_list(self.units_by_outcome[outcome])
                 self.result.notes.append(f"{source} {start} {units}. {end}")
 
 
-def _plain(result: Result | None) -> float | None:
+def _as_number(result: Result | None) -> float | None:
     return None if result is None else limit_or_number(result)
 
 
 def _reconciled(edits: list[_Edit]) -> list[_Edit]:
-    """Once one crew takes back a number, another crew's number for that cell can stand."""
+    """Once one crew takes back a number, another crew's number for that entry can stand."""
     taken_back = {edit.key for edit in edits if edit.observation.corrects}
     given = {edit.key for edit in edits if edit.observation.number is not None}
     given_first = {edit.key for edit in edits if edit.before is None}

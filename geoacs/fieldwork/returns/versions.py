@@ -3,6 +3,9 @@
 A file's stamp says which handout it is. But one handout may be copied to two phones, and one
 phone's file may come back under a new name each evening. So its earlier version is found by its
 contents and its place. If none fits, it is compared with what it went out with.
+
+Here "cells" are those of a table: the entry of one unit in one field. A version keeps only those
+that differ from what the file went out with.
 """
 
 import hashlib
@@ -53,7 +56,7 @@ class History:
         index = self._parent(file, version, earlier)
         parent = None if index is None else self.versions[index]
         if parent:
-            unseen = {key: cell for key, cell in parent.cells.items() if not _has(file, key)}
+            unseen = {key: cell for key, cell in parent.cells.items() if not _has_entry(file, key)}
             version = version._replace(parent=index, cells=unseen | cells)
         if parent is None:
             is_new = bool(version.cells)
@@ -147,7 +150,7 @@ class History:
 def changed_cells(file: ReturnedFile, survey: Survey) -> Cells:
     """Every cell of a file that differs from what it went out with."""
     locate = survey.frame.units.locate
-    cells: Cells = {key: None for key in file.issued if _has(file, key)}
+    cells: Cells = {key: None for key in file.issued if _has_entry(file, key)}
     units = locate([each.unit_id for each in file.observations]).tolist()
     for unit, observation in zip(units, file.observations, strict=True):
         if unit >= 0 and (observation.number or observation.field != INACCESSIBLE):
@@ -172,20 +175,22 @@ def _handout(file: ReturnedFile) -> str:
     return f"{file.stamp} {hashlib.sha256(issued).hexdigest()[:8]}"
 
 
-def _has(file: ReturnedFile, key: CellKey) -> bool:
+def _has_entry(file: ReturnedFile, key: CellKey) -> bool:
     unit, name = key
     return unit in file.units and name in file.fields
 
 
 def _comparable(version: FileVersion, file: ReturnedFile) -> Cells:
-    return {key: cell for key, cell in version.cells.items() if _has(file, key)}
+    """The entries of a version for which the file still has a row and a column."""
+    return {key: cell for key, cell in version.cells.items() if _has_entry(file, key)}
 
 
 def _numbers(cells: Cells) -> Cells:
     return {key: cell for key, cell in cells.items() if not isinstance(cell, str)}
 
 
-def _lost(old: Cells, new: Cells) -> list[CellKey]:
+def _changed_or_gone(old: Cells, new: Cells) -> list[CellKey]:
+    """The entries of `old` that `new` has changed or lacks."""
     return [key for key, cell in old.items() if key not in new or new[key] != cell]
 
 
@@ -195,7 +200,10 @@ def _saved_times(version: FileVersion, file: ReturnedFile) -> dict[int, object]:
 
 
 def _is_another_phones(version: FileVersion, file: ReturnedFile) -> bool:
-    """A form stays saved. Only its time may change, in the odd cell that two crews both synced."""
+    """Whether the times at which forms were first saved show that the two are different copies.
+
+    A form stays saved. Only its time may change, in the odd unit that two crews both synced.
+    """
     times = _saved_times(version, file)
     if not times.keys() <= file.saved.keys():
         return True
@@ -209,7 +217,7 @@ def _can_be_own(old: FileVersion, file: ReturnedFile, cells: Cells) -> bool:
     Such a copy has little of what was said, and is either blank or has work in other units.
     """
     before = _comparable(old, file)
-    lost = _lost(before, cells)
+    lost = _changed_or_gone(before, cells)
     few = len({unit for unit, _ in lost}) <= _FEW_UNITS
     if _saved_times(old, file) or few or 2 * len(lost) <= len(before):
         return True
@@ -217,9 +225,12 @@ def _can_be_own(old: FileVersion, file: ReturnedFile, cells: Cells) -> bool:
 
 
 def _can_be_copy(old: FileVersion, file: ReturnedFile, new: FileVersion) -> bool:
-    """A file in another place is a later copy only if nearly all that was said is still there."""
+    """A file in another place is a later copy only if nearly all that was said is still there.
+
+    The limits lean towards taking it for another crew's: then no count is withdrawn by mistake.
+    """
     before = _comparable(old, file)
-    lost = _lost(before, new.cells)
+    lost = _changed_or_gone(before, new.cells)
     if not before or (lost and new.modified < old.modified):
         return False
     few = len({unit for unit, _ in lost}) <= MOST_ERASED

@@ -16,7 +16,8 @@ from geoacs.survey import Survey
 from geoacs.survey.layers import frame_fields
 from geoacs.survey.records import AUX, DATE, INACCESSIBLE, NOTE, OBSERVER, PRESENT, RANK, VALUE
 
-_MOST_CORNERS = 8
+PATCH_NOW = "now"  # how the column ``patch`` begins for the cells of the patch whose turn it is
+_MOST_CORNERS = 8  # more are no help to a crew with a GPS
 _SLIVER = 1e-4  # of a cell's area: less than this is rounding
 
 
@@ -45,9 +46,9 @@ def pending_table(survey: Survey, share: Collection[int] | None = None) -> pd.Da
         "task": [progress.tasks[unit] for unit in units.tolist()],
     }
     if progress.rule.tags.follows_in_turn:
-        columns |= _unclaimed({"patch": _turns(survey, units)}, survey)
+        columns |= _without_variable_names({"patch": _patch_column(survey, units)}, survey)
     if cut.any():
-        columns |= _unclaimed({"cut": np.where(cut, "yes", np.array(None))}, survey)
+        columns |= _without_variable_names({"cut": np.where(cut, "yes", np.array(None))}, survey)
     if RANK in to_fill and progress.planned.sets is not None:
         sets = pd.array([progress.candidates.get(unit) for unit in units.tolist()], "Int64")
         columns["set"] = sets + 1
@@ -95,7 +96,7 @@ def sheet_table(survey: Survey, share: Collection[int] | None = None) -> pd.Data
         more |= {"row": rows + 1, "column": columns + 1}
     more |= _corner_columns(frame.units.geometry(units))
     more[STAMP] = str(Stamp.new(survey))
-    return _with_nones(table.assign(**_unclaimed(more, survey)))
+    return _with_nones(table.assign(**_without_variable_names(more, survey)))
 
 
 def waypoints(frame: Frame, units: Ints) -> tuple[Floats, Bools]:
@@ -143,7 +144,7 @@ def degrees(frame: Frame, xy: Floats) -> Floats:
     return np.column_stack([np.where(np.abs(lon) >= 180, lon - 360 * np.sign(lon + 180), lon), lat])
 
 
-def _turns(survey: Survey, units: Ints) -> list[str | None]:
+def _patch_column(survey: Survey, units: Ints) -> list[str | None]:
     """Under a cap: the patch to follow now, and the turn of each initial unit's."""
     turns: dict[int, str] = {}
     if survey.draw.order is not None:
@@ -152,7 +153,7 @@ def _turns(survey: Survey, units: Ints) -> list[str | None]:
     now = None
     if survey.progress.next_patch is not None:
         (unit_id,) = survey.frame.ids([survey.progress.next_patch])
-        now = f"now, from unit {unit_id}"
+        now = f"{PATCH_NOW}, from unit {unit_id}"
     return [turns.get(unit, now) for unit in units.tolist()]
 
 
@@ -172,7 +173,7 @@ def _corner_columns(shapes: Array) -> dict[str, Any]:
     return {"corners": texts} if any(texts) else {}
 
 
-def _unclaimed(columns: dict[str, Any], survey: Survey) -> dict[str, Any]:
+def _without_variable_names(columns: dict[str, Any], survey: Survey) -> dict[str, Any]:
     """Without those whose name a variable has."""
     taken = {name.casefold() for name in survey.records.variables}
     return {name: column for name, column in columns.items() if name not in taken}

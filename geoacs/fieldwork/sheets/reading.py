@@ -39,6 +39,10 @@ _GUIDES = (
     "nondetects",
 )
 _RESULTS = "result(value|measurevalue)?|conc(entration)?|measurement|number|quantity"
+_IF_LONG = (
+    "If it has a row for each species or analyte, give --split and that column; if a row for each "
+    "individual, give --sum-rows."
+)
 _SHAPEFILE_LETTERS = 10  # of a column's name
 
 
@@ -51,7 +55,9 @@ def find_table(book: Book, survey: Survey, value: str | None = None) -> Table:
     if table is None:
         table = book.table(ways if book.options.sum_rows else [("unit_id",)], fields)
     if table is None:
-        raise book.lacking(f"the columns unit_id and {VALUE}")
+        lacking = book.lacking(f"the columns unit_id and {VALUE}")
+        has_places = book.table(ways, fields) is not None
+        raise InputError(f"{lacking} {_IF_LONG}") if has_places else lacking
     return table
 
 
@@ -213,7 +219,7 @@ def _check_texts(
         raise InputError(
             f"{table.path} has no counts under {VALUE}, but has numbers under "
             f"{listing(map(repr, numeric.values()))}. If those are the counts, head that column "
-            f"{VALUE}."
+            f"{VALUE}, or name it with --value. {_IF_LONG}"
         )
     has_numbers = bool(columns or file.observations)
     if not has_numbers and not texts:
@@ -222,7 +228,9 @@ def _check_texts(
             f"{listing(filter(None, table.headings), 15)}. Rename the columns, or add them."
         )
     if not has_numbers:
-        table.notes.append(f"{table.path} has no column {VALUE}, so only its words were kept.")
+        table.notes.append(
+            f"{table.path} has no column {VALUE}, so only its words were kept. {_IF_LONG}"
+        )
     unused = [name for name in numeric.values() if name != NOTE]
     if unused:
         table.notes.append(

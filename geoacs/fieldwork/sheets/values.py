@@ -182,15 +182,17 @@ class TableValues:
             self.file.split_fields.append(fields[name])
             if table.options.measured:
                 self._check_unit(fields[name], name)
+        unlisted = self._note_unlisted(known)
         subject = self.survey.metadata.subject
         if VALUE in fields.values():
             return
         if not is_measured(table):
             self._add(VALUE, combined.main, combined.first_rows)
-            if subject and not self.survey.records.split_names:
+            listed = [name for name in fields if name not in unlisted]
+            if subject and listed and not self.survey.records.split_names:
                 table.notes.append(
                     f"{table.path}: the count of {subject} is taken as the sum of "
-                    f"{listing(fields)}, since {subject} is not one of those names."
+                    f"{listing(listed)}, since {subject} is not one of those names."
                 )
         elif subject:
             table.notes.append(f"{table.path} has no result for {subject}, the main variable.")
@@ -199,6 +201,22 @@ class TableValues:
                 f"{table.path} has analytes, whose sum means nothing, and this survey does not say "
                 f"which is the main one. Plan it with --value and one of: {listing(fields)}."
             )
+
+    def _note_unlisted(self, known: list[str]) -> list[str]:
+        """The planned variables that no list has named yet. One may be no species at all."""
+        table = self.table
+        column = column_named(table, str(self.options.split))
+        if column is None or is_measured(table):
+            return []
+        listed = set(map(heading_key, [*table.texts(column), *self.survey.records.split_names]))
+        unlisted = [name for name in known if heading_key(name) not in listed]
+        if unlisted:
+            table.notes.append(
+                f"{table.path} has no row for {listing(unlisted)}, which is taken for a species "
+                "that was not found, and is 0. If it is no species, record its own column with "
+                "--overwrite."
+            )
+        return unlisted
 
     def _check_unit(self, field: str, name: str) -> None:
         """A laboratory gives the unit of each result. Numbers are never converted."""

@@ -1,6 +1,15 @@
-"""geoacs's own copy of every number, remark and returned file, and the log of corrections.
+"""The tables in which a survey file keeps its `Records`.
 
-Comparing the layers with this copy is how edits made in other programs are noticed.
+Users edit the layers, and never these. Comparing the two is how their edits are noticed.
+
+==============  ==========================================================================
+Table           One row is
+==============  ==========================================================================
+geoacs_ledger   A number of one unit and field, with the file that it first came from
+log             A correction. With no unit_id, a loose note, whose text is under source
+remarks         A text that a crew gave for one unit and field
+geoacs_returns  A `FileVersion`: what a kit or a sheet said on one occasion
+==============  ==========================================================================
 """
 
 import json
@@ -17,11 +26,11 @@ from geoacs.frames import Frame
 from geoacs.survey import Survey
 from geoacs.survey.records import CellKey, Correction, FileVersion, Nondetect, Records, now
 
-TABLE = "geoacs_ledger"
-VERSIONS = "geoacs_returns"
-# No variable can have these names.
-_QUEUED = "wave"
-_BELOW = "<"  # before a variable's name, it marks a non-detect
+NUMBERS_TABLE = "geoacs_ledger"
+RETURNS_TABLE = "geoacs_returns"
+# Two kinds of row in the table of numbers are no results. No variable can have their fields.
+_WAVE_FIELD = "wave"  # the wave in which the unit was first called for: `Records.queued`
+_NONDETECT_PREFIX = "<"  # a row for "<lead" says that the unit's lead is a limit. Its number is 1
 _LOG_COLUMNS = ("unit_id", "field", "old", "new", "time", "source")
 _REMARK_COLUMNS = ("unit_id", "field", "text", "source")
 _VERSION_COLUMNS = ("handout", "path", "source", "modified", "parent", "cells")
@@ -44,43 +53,46 @@ def insert(db: sqlite3.Connection, table: str, names: Sequence[str], rows: Seque
 
 
 def log_text(db: sqlite3.Connection, kind: str, text: str) -> None:
-    """Keep words that belong to no unit in the table ``log``."""
+    """Keep words that belong to no unit in ``log``, under ``source``. They are never read back."""
     insert(db, "log", _LOG_COLUMNS, [(None, kind, None, None, now(), text)])
 
 
 def create_ledger(db: sqlite3.Connection, frame: Frame) -> None:
     """Make whichever of the ledger's tables and columns the file lacks."""
     id_type = "INTEGER" if isinstance(frame.ids([0])[0], int) else "TEXT"
-    cell = f"unit_id {id_type}, field TEXT"
+    entry = f"unit_id {id_type}, field TEXT"
     tables = {
-        TABLE: f"{cell}, number REAL, source TEXT",
-        "log": f"{cell}, old REAL, new REAL, time TEXT, source TEXT",
-        "remarks": f"{cell}, text TEXT, source TEXT",
-        VERSIONS: "handout TEXT, path TEXT, source TEXT, modified REAL, parent INTEGER, cells TEXT",
+        NUMBERS_TABLE: f"{entry}, number REAL, source TEXT",
+        "log": f"{entry}, old REAL, new REAL, time TEXT, source TEXT",
+        "remarks": f"{entry}, text TEXT, source TEXT",
+        RETURNS_TABLE: (
+            "handout TEXT, path TEXT, source TEXT, modified REAL, parent INTEGER, cells TEXT"
+        ),
     }
     for name, columns in tables.items():
         if not geopackage.has_table(db, name):
             geopackage.add_table(db, name, columns)
-    if geopackage.missing_columns(db, TABLE, ["source"]):
-        db.execute(f"ALTER TABLE {TABLE} ADD COLUMN source TEXT")
+    if geopackage.missing_columns(db, NUMBERS_TABLE, ["source"]):
+        db.execute(f"ALTER TABLE {NUMBERS_TABLE} ADD COLUMN source TEXT")
 
 
-def read_ledger(db: sqlite3.Connection, planned: Survey) -> Records:
-    """The records as geoacs last stored them, in a file of any format."""
-    frame = planned.frame
-    records = planned.records.emptied()
-    if geopackage.missing_columns(db, TABLE, ["source"]):  # format 1
-        rows = [(*row, "") for row in select(db, TABLE, ["unit_id", "field", "number"])]
+def read_ledger(db: sqlite3.Connection, survey: Survey) -> Records:
+    """The records as geoacs last stored them, in any version of the survey file's format."""
+    frame = survey.frame
+    records = survey.records.emptied()
+    if geopackage.missing_columns(db, NUMBERS_TABLE, ["source"]):  # format 1
+        rows = [(*row, "") for row in select(db, NUMBERS_TABLE, ["unit_id", "field", "number"])]
     else:
-        rows = select(db, TABLE, ["unit_id", "field", "number", "source"])
+        rows = select(db, NUMBERS_TABLE, ["unit_id", "field", "number", "source"])
     for unit, name, number, source in _by_unit(frame, rows):
-        variable = str(name).removeprefix(_BELOW)
-        is_known = unit >= 0 and (name == _QUEUED or variable in records.numbers)
+        variable = str(name).removeprefix(_NONDETECT_PREFIX)
+        is_known = unit >= 0 and (name == _WAVE_FIELD or variable in records.numbers)
         if not (is_known and isinstance(number, float) and math.isfinite(number)):
-            raise _changed(TABLE)
-        if name == _QUEUED:
+            raise _damaged_table_error(NUMBERS_TABLE)
+        if name == _WAVE_FIELD:
+            # A wave only labels a row of the layer, so an odd one is no reason to refuse the file.
             records.queued[unit] = min(abs(int(number)), frame.size)
-        elif name != variable:
+        elif name.startswith(_NONDETECT_PREFIX):
             records.nondetects.setdefault(variable, set()).add(unit)
         else:
             records.numbers[name][unit] = number
@@ -93,24 +105,27 @@ def read_ledger(db: sqlite3.Connection, planned: Survey) -> Records:
         for unit, name, text, source in _by_unit(frame, select(db, "remarks", _REMARK_COLUMNS)):
             if unit >= 0 and text is not None:
                 records.remark(unit, str(name), str(text), source)
-    if geopackage.has_table(db, VERSIONS):  # from format 3
+    if geopackage.has_table(db, RETURNS_TABLE):  # from format 3
         records.versions = _read_versions(db)
     return records
 
 
 def write_ledger(db: sqlite3.Connection, frame: Frame, before: Records, after: Records) -> None:
-    """Store what differs between the records `before` and `after` a change."""
-    old = _numbers_by_cell(before)
-    new = _numbers_by_cell(after)
+    """Store what differs between the records `before` and `after` a change.
+
+    A number that another file merely repeats keeps its row, and so the source that first gave it.
+    """
+    old = _numbers_by_entry(before)
+    new = _numbers_by_entry(after)
     stale = [key for key in old if new.get(key) != old[key]]
     if stale:
         gone = set(_by_id(frame, stale))
-        rows = select(db, TABLE, ["fid", "unit_id", "field"])
+        rows = select(db, NUMBERS_TABLE, ["fid", "unit_id", "field"])
         fids = [[fid] for fid, unit_id, name in rows if (unit_id, name) in gone]
         db.executemany("DELETE FROM geoacs_ledger WHERE fid = ?", fids)
-        geopackage.touch(db, TABLE)
+        geopackage.touch(db, NUMBERS_TABLE)
     fresh = [(*key, new[key], after.sources.get(key)) for key in new if old.get(key) != new[key]]
-    insert(db, TABLE, ["unit_id", "field", "number", "source"], _by_id(frame, fresh))
+    insert(db, NUMBERS_TABLE, ["unit_id", "field", "number", "source"], _by_id(frame, fresh))
 
     remarks = [(*key, source) for key, source in after.remarks.items() if key not in before.remarks]
     insert(db, "remarks", _REMARK_COLUMNS, _by_id(frame, remarks))
@@ -121,25 +136,27 @@ def write_ledger(db: sqlite3.Connection, frame: Frame, before: Records, after: R
         cells = [[unit, name, cell] for (unit, name), cell in version.cells.items()]
         row = version._asdict() | {"cells": json.dumps(cells, default=asdict)}
         versions.append([row[name] for name in _VERSION_COLUMNS])
-    insert(db, VERSIONS, _VERSION_COLUMNS, versions)
+    insert(db, RETURNS_TABLE, _VERSION_COLUMNS, versions)
 
 
 def _read_versions(db: sqlite3.Connection) -> list[FileVersion]:
     versions: list[FileVersion] = []
-    for handout, path, source, modified, parent, text in select(db, VERSIONS, _VERSION_COLUMNS):
+    for handout, path, source, modified, parent, text in select(
+        db, RETURNS_TABLE, _VERSION_COLUMNS
+    ):
         try:
             listed = json.loads(text, object_hook=lambda fields: Nondetect(**fields))
             cells = {(int(unit), str(name)): cell for unit, name, cell in listed}
             version = FileVersion(handout, str(path), source, float(modified), parent, cells)
         except (TypeError, ValueError):
-            raise _changed(VERSIONS) from None
+            raise _damaged_table_error(RETURNS_TABLE) from None
         if parent is not None and parent not in range(len(versions)):
-            raise _changed(VERSIONS)
+            raise _damaged_table_error(RETURNS_TABLE)
         versions.append(version)
     return versions
 
 
-def _changed(table: str) -> InputError:
+def _damaged_table_error(table: str) -> InputError:
     return InputError(f"its table {table} was changed. Restore that table from a copy.")
 
 
@@ -155,10 +172,13 @@ def _by_id(frame: Frame, rows: Sequence[Any]) -> list[tuple[Any, ...]]:
     return [(unit_id, *row[1:]) for unit_id, row in zip(ids, rows, strict=True)]
 
 
-def _numbers_by_cell(records: Records) -> dict[CellKey, float]:
-    cells: dict[CellKey, float] = {(unit, _QUEUED): wave for unit, wave in records.queued.items()}
+def _numbers_by_entry(records: Records) -> dict[CellKey, float]:
+    """The rows of the table of numbers, by unit and field."""
+    numbers: dict[CellKey, float] = {
+        (unit, _WAVE_FIELD): wave for unit, wave in records.queued.items()
+    }
     for name, column in records.numbers.items():
-        cells |= {(unit, name): number for unit, number in column.items()}
+        numbers |= {(unit, name): number for unit, number in column.items()}
     for name, units in records.nondetects.items():
-        cells |= {(unit, _BELOW + name): 1.0 for unit in sorted(units)}
-    return cells
+        numbers |= {(unit, _NONDETECT_PREFIX + name): 1.0 for unit in sorted(units)}
+    return numbers
