@@ -87,6 +87,10 @@ class Zones:
             return places
         first, ends, shift = self._by_zone
         index = first[zones] + places
+        size = int(ends[-1])
+        if index.size > size:  # as in a simulation, where a table is quicker than searching
+            members = np.arange(size) + np.repeat(shift, np.diff(ends, prepend=0))
+            return np.asarray(members[index])
         return np.asarray(index + shift[np.searchsorted(ends, index, side="right")])
 
     def members(self, zone: int) -> Ints:
