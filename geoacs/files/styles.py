@@ -49,7 +49,9 @@ def survey_styles(variables: Iterable[str], allow_negative: bool) -> dict[str, s
         "WHEN status = 'pending' AND (value IS NOT NULL OR inaccessible) THEN 'entered' "
         "ELSE status END"
     )
-    label = "if(value IS NULL, '#' || unit_id, round(value, 3))"
+    # A non-detect is stored as its limit, and named in a column that is added when one is recorded.
+    below = "if(attribute($currentfeature, 'nondetects') || ',' LIKE 'value,%', '<', '')"
+    label = f"if(value IS NULL, '#' || unit_id, {below} || round(value, 3))"
     share = (
         "CASE WHEN density IS NULL THEN '' WHEN density <= 0 THEN '0' "
         "WHEN density >= maximum(density) THEN '3' "

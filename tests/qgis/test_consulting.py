@@ -69,7 +69,7 @@ def test_a_laboratory_s_long_table_as_a_layer(lean, cli, data, tmp_path):
     for name in "ab":
         units = cli.json("plan", data / "teal.shp", *design, f"--out={name}.gpkg")["pending"]
     results = {"sample": units * 2, "analyte": ["lead"] * 4 + ["zinc"] * 4}
-    results["result"] = ["12", "<0.5", "40", "7.5", "80", "95", "<2", "60"]
+    results["result"] = ["12", "<0.5", "40", "0.004", "80", "95", "<2", "60"]
     table = gpd.GeoDataFrame(results, geometry=[shapely.Point(0, 0)] * 8, crs=CRS)
     table.to_file("lab.gpkg", VERSION="1.3")
     pd.DataFrame(results).rename(columns={"sample": "unit_id"}).to_csv("lab.csv", index=False)
@@ -81,6 +81,8 @@ def test_a_laboratory_s_long_table_as_a_layer(lean, cli, data, tmp_path):
     ran = lean.run("estimate", SURVEY=tmp_path / "a.gpkg")
     assert same_answer(ran, cli.json("estimate", "b.gpkg"))
     assert ran["JSON"]["nondetects"] == ran["JSON"]["variables"]["zinc"]["nondetects"] == 1
+    page = lean.print_layout(tmp_path / "a.gpkg", tmp_path / "layout.png")
+    assert sorted(page["labels"]) == sorted(results["result"][:4])
 
 
 def test_detection_from_a_fuller_count(lean, cli, cells, tmp_path):

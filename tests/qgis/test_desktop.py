@@ -62,7 +62,7 @@ def test_a_survey_through_the_panel_loses_nothing(desktop, validate, cli, data, 
     assert list(typed_into)[:5] == ["Unit", "Station", "Offset", "mg/kg", "Not detected"]
     assert [heading for heading in typed_into if typed_into[heading]] == ["mg/kg", "Note"]
     assert "is not 0" in noted["non-detect"] and "Type 0" not in noted["measuring"]
-    assert sorted(noted["not detected"]) == ["", "", "value"]
+    assert sorted(noted["not detected"]) == ["", "", "value"] and noted["labelled as below"] == 1
     assert noted["practice"].endswith("to visit so far")
 
 

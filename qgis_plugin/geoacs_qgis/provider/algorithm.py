@@ -231,7 +231,10 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def _with_labels(self, message: str) -> str:
         """The engine's words, with flags and copied layers called as the dialog calls them."""
-        labels = {f"--{parameter.flag}": f"“{parameter.label}”" for parameter in self.parameters}
+        # Advice speaks of the flags of other commands too.
+        labels = {f"--{flag}": f"“{option['label']}”" for flag, option in options.TABLE.items()}
+        for parameter in self.parameters:
+            labels[f"--{parameter.flag}"] = f"“{parameter.label}”"
         if self._aux_is_known_map:
             labels["--aux"] = f"“{options.KNOWN_MAP.label}”"
         message = self._handover.with_layer_names(message)

@@ -31,7 +31,15 @@ from qgis.PyQt.QtGui import QColor
 
 from . import layers
 
-_READABLE = 7  # points
+# An expression for a value other than 0, to two decimals or two significant digits. A non-detect
+# is stored as its limit, and named in a column that not every survey has.
+_VALUE_LABEL = """
+    if("value" <> 0,
+       if(attribute($currentfeature, 'nondetects') || ',' LIKE 'value,%', '<', '')
+       || round("value", max(2, 1 - floor(log10(abs("value"))))),
+       NULL)
+"""
+_SMALLEST_READABLE_TYPE = 7  # points
 _MOST_FURTHER = 4  # variables whose answers fit beside the map
 
 
@@ -54,11 +62,16 @@ def add_layout(project: QgsProject, path: Path, answers: Sequence[Sequence[str]]
         if layer.featureCount():
             extent.combineExtentWith(layer.extent())
     extent.scale(1.06)
+    # Every item's place is left, top, width and height, in millimetres on a landscape A4 page.
     frame = _map(layout, units, extent, 10, 30, 205, 170)
     patches = layers.open_layer(path, "networks").getFeatures()
     largest = max(patches, key=lambda patch: patch["total"] or 0, default=None)
     top = 88  # of the notes, which need all the room if there are further variables
-    if largest is not None and len(answers) < 2 and _type_size(units, frame) < _READABLE:
+    if (
+        largest is not None
+        and len(answers) < 2
+        and _type_size(units, frame) < _SMALLEST_READABLE_TYPE
+    ):
         around = largest.geometry().boundingBox().buffered(1.3 * _unit_width(units))
         _label(layout, "The patch with the most finds", 8, 220, 88, 67, 5)
         _map(layout, units, around, 220, 93, 67, 58)
@@ -142,7 +155,7 @@ def _with_counts(units: QgsVectorLayer, size: float) -> str:
     halo.setSize(0.25)
     text.setBuffer(halo)
     labels = QgsPalLayerSettings()
-    labels.fieldName = 'if("value" <> 0, round("value", 2), NULL)'
+    labels.fieldName = _VALUE_LABEL
     labels.isExpression = True
     labels.setFormat(text)
     if hasattr(Qgis, "LabelPlacement"):  # QGIS 3.26

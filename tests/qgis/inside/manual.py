@@ -38,7 +38,8 @@ def script():
 def plan():
     area = QgsProject.instance().addMapLayer(QgsVectorLayer(GIVEN["boundary"], "Reserve"))
     habitat = QgsProject.instance().addMapLayer(QgsRasterLayer(GIVEN["habitat"], "Habitat"))
-    points = QgsVectorLayer("Point?field=who:string&field=count:int", "Old sightings", "memory")
+    source = "Point?crs=EPSG:32633&field=who:string&field=count:int"
+    points = QgsVectorLayer(source, "Old sightings", "memory")
     QgsProject.instance().addMapLayer(points)
     window().plan({"AREA": area, "SEED": 19})
     dialog = window().planning

@@ -155,6 +155,9 @@ def measure():
     noted["measuring"] = panel.summary.text()
     panel.finished_too.setChecked(True)
     noted["not detected"] = [cell(unit, "Not detected").data() for unit in listed()]
+    units = layer("Units")
+    units.selectByExpression(f"{units.labeling().settings().fieldName} = '<0.5'")
+    noted["labelled as below"] = units.selectedFeatureCount()
     picture("measuring")
     panel.finished_too.setChecked(False)
     QgsProject.instance().clear()
