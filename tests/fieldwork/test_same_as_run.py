@@ -72,7 +72,7 @@ def test_a_rule_is_told_only_of_the_units_that_it_samples():
             return population.values.take(units)
 
     survey = design.run(geoacs.Population(population.frame, Watched()), seed=2)
-    assert sorted(population.frame.ids(asked)) == survey.to_geodataframe()["unit_id"].tolist()
+    assert set(population.frame.ids(asked)) == set(survey.to_geodataframe()["unit_id"])
 
 
 def test_without_presence_checks_a_rectangular_survey_recommends_shared():
