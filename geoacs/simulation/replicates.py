@@ -37,7 +37,6 @@ _BLOCK_SLOTS = 1 << 18
 _BLOCK_ADDITIONS = 1 << 22
 
 _BATCH_WORK = 1 << 22  # array entries, which bounds the memory of a batch
-_BATCH_SLOTS = 1 << 17  # larger arrays lose more time to fresh memory than they save in calls
 _CHAINED_SLOTS = 12_800  # initial units in a chunk, if `_rb` chains are run in batches
 _LOOPED_CHUNK = 64  # replicates in a chunk, if the rule has no compiled form
 _REPLAYED_CHUNK = 4  # the same, if each replicate needs a chain of its own
@@ -164,7 +163,7 @@ class Experiment:
         if self.model is None:
             return max(1, min(_LOOPED_CHUNK, _BLOCK_SLOTS // self.setting.frame.size))
         # A power of two, so that no small batch is left over from a block.
-        by_slots = 2 ** math.floor(math.log2(_BATCH_SLOTS / slots))
+        by_slots = 2 ** math.floor(math.log2(self.model.batch_slots / slots))
         return max(1, math.floor(min(_BATCH_WORK / self.model.work(slots), by_slots)))
 
     def batch(self, draws: Draws) -> Batch:

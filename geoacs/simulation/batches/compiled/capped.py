@@ -49,6 +49,8 @@ class CappedModel(Model):
         By unit: its value in `hh` if its patch is finished.
     """
 
+    batch_slots = 1 << 18  # each turn is a round of calls, so fewer batches pay
+
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         frame = setting.frame

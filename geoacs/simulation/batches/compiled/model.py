@@ -38,7 +38,12 @@ class Model(ABC):
         means, for one. This has the table of those values for each, laid out as `Setting.values`.
     summands : dict
         What is added up over each final sample, by unit: "y" and, if there are any, "negatives".
+    batch_slots : int
+        The most initial units in one batch. Larger arrays lose more time to fresh memory than
+        they save in calls.
     """
+
+    batch_slots = 1 << 17
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
