@@ -156,7 +156,7 @@ def measure():
     panel.finished_too.setChecked(True)
     noted["not detected"] = [cell(unit, "Not detected").data() for unit in listed()]
     units = layer("Units")
-    units.selectByExpression(f"{units.labeling().settings().fieldName} = '<0.5'")
+    units.selectByExpression(f"({units.labeling().settings().fieldName}) LIKE '%<0.5%'")
     noted["labelled as below"] = units.selectedFeatureCount()
     picture("measuring")
     panel.finished_too.setChecked(False)
