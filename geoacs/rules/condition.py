@@ -28,7 +28,7 @@ _SIGN_OF_SYMBOL = {symbol: sign for sign, symbol in _SYMBOLS.items()}
 _COMPARISON = re.compile(
     r"(?:y|value)?\s*([<>=!]=|[<>=≥≤≠])\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
 )
-_NAME_AND_COMPARISON = re.compile(r"([^<>=!≥≤≠]*)(.*)", re.DOTALL)
+_START_OF_COMPARISON = re.compile(r"[<>=!≥≤≠]")
 
 
 class Triggered(float):
@@ -75,10 +75,10 @@ class Condition:
 
 def split_trigger(text: str) -> tuple[str, Condition | None]:
     """``arsenic>=20`` as a variable's name and its own condition, if it has one."""
-    match = _NAME_AND_COMPARISON.fullmatch(text)
-    assert match is not None  # the pattern takes any text
-    name, comparison = match.groups()
-    return name.strip(), Condition.parse(comparison) if comparison else None
+    sign = _START_OF_COMPARISON.search(text)
+    if sign is None:
+        return text.strip(), None
+    return text[: sign.start()].strip(), Condition.parse(text[sign.start() :])
 
 
 def with_triggers(
