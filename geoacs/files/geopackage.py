@@ -50,9 +50,9 @@ def new_geopackage(path: StrPath, overwrite: bool, *, repeatable: bool = False) 
     with scratch_beside(path) as draft:
         yield draft
         if repeatable:
-            _seal(draft)
+            _store_checksum(draft)
         if check_output(path, overwrite).exists() and _is_database(path):
-            with _explained(path):
+            with _sqlite_errors_explained(path):
                 if not _is_sealed(path):
                     back_up([path], _copy)
                 _copy(draft, path)
@@ -116,7 +116,7 @@ def transaction(path: Path, write: bool) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the name and the folder.")
     opened = nullcontext(path) if write else readable(path)
-    with _explained(path), opened as file, closing(_connect(file)) as db:
+    with _sqlite_errors_explained(path), opened as file, closing(_connect(file)) as db:
         db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
         yield db
         db.execute("COMMIT")
@@ -273,7 +273,7 @@ def _is_database(path: Path) -> bool:
         return False
 
 
-def _seal(path: Path) -> None:
+def _store_checksum(path: Path) -> None:
     """The digest stands where no user looks: in the description of the table of styles."""
     with transaction(path, write=True) as db:
         db.execute(
@@ -318,7 +318,7 @@ def _copy(source: Path, target: Path) -> None:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _sqlite_errors_explained(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:

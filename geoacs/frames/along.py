@@ -111,7 +111,7 @@ class Baseline:
         return np.asarray(np.degrees(np.abs(angles)))
 
     @cached_property
-    def _ends(self) -> tuple[Floats, Floats]:
+    def _transect_table(self) -> tuple[Floats, Floats]:
         """For each transect: where it meets the line, and one cell's step to the right."""
         distances = np.arange(self.columns + 1) * self.step
         length = self.line.length
@@ -129,18 +129,18 @@ class Baseline:
             # A slanting transect takes longer steps, so that offsets stay true distances.
             square = self._normals(distances, reach.clip(max=self.step / 2))
             across /= (across * square).sum(axis=1, keepdims=True).clip(min=0.5)
-        return self._at(distances), across * self.step
+        return self._interpolate(distances), across * self.step
 
     def _normals(self, distances: Floats, reach: Floats) -> Floats:
         """Unit vectors to the right of the chords that reach so far up and down the line."""
         ends = np.array([distances - reach, distances + reach])
         if not self.line.is_closed:
             ends = (ends - (distances - self.line.length).clip(0)).clip(0, self.line.length)
-        chords = self._at(ends[1]) - self._at(ends[0])
+        chords = self._interpolate(ends[1]) - self._interpolate(ends[0])
         lengths = np.maximum(np.hypot(*chords.T), 1e-12 * self.step)
         return np.asarray(chords[:, ::-1] * [1, -1] / lengths[:, None])
 
-    def _at(self, distances: Floats) -> Floats:
+    def _interpolate(self, distances: Floats) -> Floats:
         xy = shapely.get_coordinates(self.line)
         sides = np.diff(xy, axis=0)
         lengths = np.hypot(*sides.T)
@@ -152,9 +152,9 @@ class Baseline:
         return np.asarray(xy[side] + shares[:, None] * sides[side])
 
     def _transects(self, columns: Ints) -> tuple[Floats, Floats]:
-        """`_ends`, for any columns."""
+        """`_transect_table`, for any columns."""
         own = columns % self.columns if self.line.is_closed else columns.clip(0, self.columns)
-        points, across = (np.take(each, own, axis=0) for each in self._ends)
+        points, across = (np.take(each, own, axis=0) for each in self._transect_table)
         if not self.line.is_closed:
             beyond = np.flatnonzero(own != columns)
             forward = across[beyond, ::-1] * [-1, 1]
@@ -163,7 +163,7 @@ class Baseline:
 
     @cached_property
     def _tree(self) -> "scipy.spatial.cKDTree":
-        return scipy.spatial.cKDTree(self._ends[0])
+        return scipy.spatial.cKDTree(self._transect_table[0])
 
     def _columns_holding(self, xy: Floats) -> Ints:
         """From the nearest transect, step out until each place is bracketed; then bisect."""
@@ -316,7 +316,7 @@ class CellsAlong(Features):
 
     def outlines(self, zones: Zones) -> Array:
         """Each zone as one shape of whole cells, for display."""
-        return _bent(self.straight.outlines(zones), self.baseline)
+        return _bend_onto_map(self.straight.outlines(zones), self.baseline)
 
     def _corners(self, units: Ints) -> list[Floats]:
         first = self.straight.centres(units) - 0.5
@@ -349,7 +349,7 @@ def lay_along(
     limits.check(area.area / step**2, limits.POLYGONS, "cells", WAY_OUT)
     limits.check((line.length + area.length) / step, limits.POLYGONS, "cells in a row", WAY_OUT)
     _check_simple(line, metres)
-    baseline, straightened = _fitted(Baseline(line, grid.size, metres), area)
+    baseline, straightened = _fit_smoothing(Baseline(line, grid.size, metres), area)
 
     inner = snapped(straightened, float(np.clip(_TAPE_ERROR / grid.size, _SLIVER, 5 * _SLIVER)))
     corner = np.floor(np.array(inner.bounds[:2]) + 1e-6)
@@ -379,7 +379,7 @@ def lay_along(
     return Laid(CellsAlong(straight, baseline, crs, clipped), len(cover.cut), area, dropped)
 
 
-def _fitted(baseline: Baseline, area: shapely.Geometry) -> tuple[Baseline, shapely.Geometry]:
+def _fit_smoothing(baseline: Baseline, area: shapely.Geometry) -> tuple[Baseline, shapely.Geometry]:
     """The baseline with no more smoothing than the area needs, and the area on its plane."""
     step, line = baseline.step, baseline.line
     dense = shapely.segmentize(area, step * _EDGE_STEP)
@@ -391,23 +391,23 @@ def _fitted(baseline: Baseline, area: shapely.Geometry) -> tuple[Baseline, shape
         if line.is_closed:  # a ring's plane has two ends, so the area is slit where they meet
             seam = shapely.linestrings(tried.to_map(np.array([[0, -reach - 2], [0, reach + 2]])))
             dense = shapely.segmentize(area - seam.buffer(step * 1e-7), step * _EDGE_STEP)
-        tries.append((*_narrowest(tried, dense), tried, dense))
+        tries.append((*_min_cell_width(tried, dense), tried, dense))
         if tries[-1][0] >= _FAIR_WIDTH or smoothing >= reach:
             break
         smoothing = min(2 * smoothing, reach)
 
     widest, station, _, _ = max(tries, key=lambda each: each[0])
     if widest < _LEAST_WIDTH:
-        raise _too_tight(baseline, station)
+        raise _tight_bend_error(baseline, station)
     _, _, baseline, dense = next(each for each in tries if each[0] >= 0.9 * widest)
     straightened = _polygonal(shapely.transform(dense, baseline.to_plane))
     # An area that fills a ring has an edge that straightens well, but no inside on the plane.
     if straightened.area * step**2 < area.area / 4:
-        raise _too_tight(baseline, station)
+        raise _tight_bend_error(baseline, station)
     return baseline, straightened
 
 
-def _narrowest(baseline: Baseline, area: shapely.Geometry) -> tuple[float, float]:
+def _min_cell_width(baseline: Baseline, area: shapely.Geometry) -> tuple[float, float]:
     """The least width of a cell along the area's edge, and its station in cell widths."""
     rings = shapely.get_rings(shapely.get_parts(area))
     xy, ring = shapely.get_coordinates(rings, return_index=True)
@@ -427,7 +427,7 @@ def _narrowest(baseline: Baseline, area: shapely.Geometry) -> tuple[float, float
     return float(widths.min()), float(columns[widths.argmin()])
 
 
-def _too_tight(baseline: Baseline, column: float) -> InputError:
+def _tight_bend_error(baseline: Baseline, column: float) -> InputError:
     return InputError(
         f"The line bends too tightly for the area's width near station "
         f"{column * baseline.size:.0f} m, so cells would overlap on the inside of the bend. Draw "
@@ -466,7 +466,7 @@ def _outline(cover: Cover, plane: Plane, corner: Floats) -> shapely.Geometry:
 def _check_apart(outline: shapely.Geometry, baseline: Baseline) -> None:
     """Refuse cells of two stretches that overlap, as they may across the neck of a meander."""
     inset = outline.buffer(-_SLIVER, join_style="mitre")
-    place = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(_bent(inset, baseline)))
+    place = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(_bend_onto_map(inset, baseline)))
     if place:
         station = baseline.to_plane(np.array([place.groups()], float))[0, 0] * baseline.size
         raise InputError(
@@ -475,7 +475,7 @@ def _check_apart(outline: shapely.Geometry, baseline: Baseline) -> None:
         )
 
 
-def _bent(shapes: Array, baseline: Baseline) -> Array:
+def _bend_onto_map(shapes: Array, baseline: Baseline) -> Array:
     """Shapes of the straightened plane on the map, with a vertex at every transect."""
     dense = shapely.segmentize(shapes, 1 + 1e-9)
     return shapely.transform(dense, baseline.to_map)  # type: ignore[no-any-return]

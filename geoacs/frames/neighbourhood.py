@@ -134,7 +134,11 @@ def contiguity(polygons: Array, corners: bool) -> sparse.csr_array:
     size = len(polygons)
     gap = tolerance(polygons)
     xy, owner, vertex, starts, segment = _borders(polygons, gap)
-    shared = _sharing(owner, vertex, size) if corners else _sharing(owner[starts], segment, size)
+    shared = (
+        _shared_item_matrix(owner, vertex, size)
+        if corners
+        else _shared_item_matrix(owner[starts], segment, size)
+    )
 
     lone = starts[np.bincount(segment)[segment] == 1]
     pieces = np.stack([xy[lone], xy[lone + 1]], axis=1)
@@ -206,7 +210,7 @@ def _snap(xy: Floats, gap: float) -> Ints:
     return np.asarray(merged[code], np.int64)
 
 
-def _sharing(owner: Ints, thing: Ints, size: int) -> sparse.coo_array:
+def _shared_item_matrix(owner: Ints, thing: Ints, size: int) -> sparse.coo_array:
     has = sparse.csr_array((np.ones(len(owner), bool), (owner, thing)), (size, thing.max() + 1))
     return sparse.triu(has @ has.T, k=1, format="coo")
 

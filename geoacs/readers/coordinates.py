@@ -119,7 +119,7 @@ def settle_system(
     systems, codes, headings = _systems_in_columns(rows, shapes, said, frame)
     named = [system for system in systems if system is not None]
     # One --crs cannot be meant for rows in several systems, nor one in degrees for a UTM zone.
-    overruled = said is not None and len(named) == 1 and _fits(said, bounds)
+    overruled = said is not None and len(named) == 1 and _bounds_are_valid(said, bounds)
     if overruled and not said.equals(named[0], ignore_axis_order=True):
         options.note(f"{rows.name}: --crs is followed, though {headings} says {named[0].name}.")
     if overruled or not named:
@@ -136,7 +136,7 @@ def settle_system(
             system = _unstated_system(name, shapes[these], said, frame, in_degrees, options)
             if system is None:
                 raise InputError(f"{name} has nothing under {headings}. Fill it in.")
-        shapes[these] = _moved(shapes[these], _transformer(rows.name, system, target))
+        shapes[these] = _transformed(shapes[these], _transformer(rows.name, system, target))
     return shapes, target
 
 
@@ -161,16 +161,16 @@ def believed_system(
     # A GeoPackage must name a system even when there is none.
     if stated.name.lower().replace("_", " ").removeprefix("gcs ").startswith("undefined"):
         return None
-    crs = _flat(stated)
+    crs = _horizontal_crs(stated)
     if not ground.is_on_earth(crs):
         options.note(f"{name} is in {crs.name}, which has no place on the earth.")
         return None
-    if not _fits(crs, bounds):
+    if not _bounds_are_valid(crs, bounds):
         # GeoJSON with no "crs" member claims degrees, whatever it holds.
         options.note(f"{name} claims to be in degrees, but its coordinates cannot be.")
         return None
     said = options.crs
-    if said is not None and not _flat(said).equals(crs, ignore_axis_order=True):
+    if said is not None and not _horizontal_crs(said).equals(crs, ignore_axis_order=True):
         options.note(f"{name} states that it is in {crs.name}, so --crs does not apply to it.")
     return crs
 
@@ -197,7 +197,7 @@ def reproject(
         What has no place on the frame's map has infinite coordinates.
     """
     note_systems(name, crs, frame.crs, options)
-    shapes = _moved(shapes, _transformer(name, crs, frame.crs))
+    shapes = _transformed(shapes, _transformer(name, crs, frame.crs))
     if frame.crs is None or not frame.crs.is_geographic:
         return shapes
     shapes = across_meridian(shapes)
@@ -208,7 +208,7 @@ def reproject(
     for turn in (-360, 360):
         there = (left + turn <= east) & (right + turn >= west)
         shifted = shapes.copy()
-        shifted[there] = _shifted(shapes[there], turn)
+        shifted[there] = _shift_longitudes(shapes[there], turn)
         found[there & ~here] = shifted[there & ~here]
         # A frame that goes right round the earth meets one polygon at both of its ends.
         both = there & here & (shapely.area(shapes) > 0)
@@ -266,7 +266,7 @@ def as_one_area(shapes: Array, name: str) -> Array:
 def swap_hint(shapes: Array, crs: CRS | None, frame: Mapped) -> str:
     """A sentence for points that miss the frame, if they would meet it with x and y swapped."""
     swapped = shapely.transform(shapes, lambda xy: xy[:, ::-1])
-    if not _meeting(swapped, crs, frame).any():
+    if not _near_frame(swapped, crs, frame).any():
         return ""
     return (
         " They would lie in it if they were: name the columns, east first, with --coordinates, or "
@@ -285,16 +285,24 @@ def _unstated_system(
     """What the user said, else a guess."""
     bounds = shapely.total_bounds(shapes)
     if said is not None:
-        if not _fits(said, bounds):
+        if not _bounds_are_valid(said, bounds):
             raise InputError(
                 f"{name}: its coordinates are not degrees, as those of {said.name} are. "
                 "Give the --crs that they were measured in."
             )
         options.note(f"{name} is taken to be in {crs_name(said)}.")
-        return _flat(said)
+        return _horizontal_crs(said)
     degrees = CRS(WGS_84)
-    if not in_degrees and frame and frame.crs and frame.crs.is_projected and _fits(degrees, bounds):
-        in_degrees = _meeting(shapes, degrees, frame).sum() > _meeting(shapes, None, frame).sum()
+    if (
+        not in_degrees
+        and frame
+        and frame.crs
+        and frame.crs.is_projected
+        and _bounds_are_valid(degrees, bounds)
+    ):
+        in_degrees = (
+            _near_frame(shapes, degrees, frame).sum() > _near_frame(shapes, None, frame).sum()
+        )
     if not in_degrees:
         return None
     options.note(f"{name} is taken to be in degrees (WGS 84). If not, give --crs.")
@@ -341,7 +349,7 @@ def _systems_in_columns(
     for (datum_text, zone_text), members in groups:
         these = members.to_numpy()
         system = datums.get(datum_text)
-        if not _fits(CRS(WGS_84), shapely.total_bounds(shapes[these])):
+        if not _bounds_are_valid(CRS(WGS_84), shapely.total_bounds(shapes[these])):
             system = _map_system(rows, these, system, zone_text, said, frame)
         elif system is not None and system.is_projected:
             system = system.geodetic_crs
@@ -380,16 +388,17 @@ def _named_system(text: str) -> CRS | None:
         crs = None
     # PROJ answers a name that it does not know with any that is somewhat like it.
     if crs is not None and (code or heading_key(crs.name) == key) and ground.is_on_earth(crs):
-        return _flat(crs)
+        return _horizontal_crs(crs)
     return CRS(usual[0]) if usual else None
 
 
 def _zone_column(rows: Rows, shapes: Array, said: CRS | None, frame: Mapped | None) -> int | None:
     """The column of UTM zones. One that is merely called zone may be a habitat's."""
     columns = columns_like(rows, _ZONE_HEADINGS)
+    # UTM eastings lie between 100 and 900 km.
     if not columns or not 100_000 < np.nanmedian(shapely.bounds(shapes)[:, 0]) < 900_000:
         return None
-    middle = _middle(said, frame)
+    middle = _survey_lonlat(said, frame)
     for column in columns:
         texts = [text for text in pd.unique(rows.texts(column)) if text.lower() not in NO_NAME]
         matches = [_UTM_ZONE.fullmatch(text) for text in texts]
@@ -401,7 +410,7 @@ def _zone_column(rows: Rows, shapes: Array, said: CRS | None, frame: Mapped | No
             return column
         if middle is None:
             plausible = np.ptp(numbers) <= 1 and all(zone[3] for zone in zones)
-        else:
+        else:  # the zone's central meridian is within a zone and a half of the survey
             plausible = np.abs(_longitudes_near(6 * numbers - 183 - middle[0], 0)).max() <= 9
         if plausible and len(zones) == len(texts):
             return column
@@ -437,7 +446,7 @@ def _map_system(
                 f"{rows.name} names the datum {named.name}, but no map projection. Give --crs."
             )
         return None
-    letter, middle = (match[3] or "").upper(), _middle(said, frame)
+    letter, middle = (match[3] or "").upper(), _survey_lonlat(said, frame)
     if match[1] or letter not in ("", "S"):
         south = bool(match[1]) or letter == "SOUTH" or letter < "N"
     elif middle is not None:  # S is the south to a GIS, and a band at 32° to 40° north to a GPS
@@ -457,7 +466,7 @@ def _map_system(
     return built if code is None else CRS(code)
 
 
-def _middle(said: CRS | None, frame: Mapped | None) -> tuple[float, float] | None:
+def _survey_lonlat(said: CRS | None, frame: Mapped | None) -> tuple[float, float] | None:
     """Roughly the longitude and latitude of the survey, if anything shows them."""
     if frame is not None and frame.crs is not None:
         return ground.middle_lonlat(frame.bounds.reshape(2, 2), frame.crs)
@@ -466,7 +475,7 @@ def _middle(said: CRS | None, frame: Mapped | None) -> tuple[float, float] | Non
     return None
 
 
-def _meeting(shapes: Array, crs: CRS | None, frame: Mapped) -> Bools:
+def _near_frame(shapes: Array, crs: CRS | None, frame: Mapped) -> Bools:
     """Which shapes would lie on the frame or near it, if they were in `crs`."""
     left, bottom, right, top = frame.bounds
     near = shapely.box(left, bottom, right, top).buffer(max(right - left, top - bottom))
@@ -488,7 +497,7 @@ def _transformer(name: str, source: CRS | None, target: CRS | None) -> Transform
         ) from None
 
 
-def _moved(shapes: Array, transformer: Transformer | None) -> Array:
+def _transformed(shapes: Array, transformer: Transformer | None) -> Array:
     """Edges over about 10 km are split, so that they can bend."""
     if transformer is None:
         return shapes
@@ -512,14 +521,14 @@ def _near_meridian(shapes: Array, longitude: float) -> Array:
     return shapely.transform(shapes, near)  # type: ignore[no-any-return]
 
 
-def _shifted(shapes: Array, degrees: float) -> Array:
+def _shift_longitudes(shapes: Array, degrees: float) -> Array:
     return np.asarray(shapely.transform(shapes, lambda xy: xy + np.array([degrees, 0])))
 
 
-def _flat(crs: CRS) -> CRS:
+def _horizontal_crs(crs: CRS) -> CRS:
     return crs.to_2d() if len(crs.axis_info) > 2 else crs
 
 
-def _fits(crs: CRS, bounds: Floats) -> bool:
+def _bounds_are_valid(crs: CRS, bounds: Floats) -> bool:
     # Global rasters overshoot the poles by half a cell, and some systems count in grads.
     return not crs.is_geographic or not (np.abs(bounds) > [400, 100, 400, 100]).any()

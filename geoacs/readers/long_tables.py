@@ -277,7 +277,7 @@ def combine_rows(
         names, codes = [], np.zeros(len(keys), np.int64)
     if not options.sum_rows:
         slots = np.where(counting & (codes >= 0), unit * (len(names) + 1) + codes, -1)
-        counting &= ~_repeats(rows, slots, values, repeats_allowed)
+        counting &= ~_duplicate_rows(rows, slots, values, repeats_allowed)
         if not options.split:
             _refuse_several_names(rows, counting & known)
 
@@ -430,7 +430,7 @@ def _refuse_several_names(rows: Rows, counting: Bools) -> None:
     raise InputError(f"{text}. Give --sum-rows to count them together, {ways}.")
 
 
-def _repeats(rows: Rows, slots: Ints, values: RowValues, allowed: bool) -> Bools:
+def _duplicate_rows(rows: Rows, slots: Ints, values: RowValues, allowed: bool) -> Bools:
     """The rows that only say again what an earlier one did. Any other second row is refused."""
     table = pd.DataFrame({"slot": slots, "number": values.numbers, "below": values.nondetect})
     again = table.duplicated("slot").to_numpy() & (slots >= 0)
@@ -440,7 +440,7 @@ def _repeats(rows: Rows, slots: Ints, values: RowValues, allowed: bool) -> Bools
     if (again & ~harmless).any():
         texts = pd.DataFrame({column: rows.texts(column) for column in range(len(rows.headings))})
         if not _is_pasted_twice(texts[slots >= 0], slots[slots >= 0]):
-            raise _several_rows(rows, texts, slots == slots[again & ~harmless][0])
+            raise _several_rows_error(rows, texts, slots == slots[again & ~harmless][0])
         rows.options.note(f"{rows.name} holds the same table twice, and it was read once.")
     return np.asarray(again)
 
@@ -451,7 +451,7 @@ def _is_pasted_twice(texts: pd.DataFrame, slots: Ints) -> bool:
     return distinct and np.array_equal(texts.to_numpy()[:half], texts.to_numpy()[half:])
 
 
-def _several_rows(rows: Rows, texts: pd.DataFrame, which: Bools) -> InputError:
+def _several_rows_error(rows: Rows, texts: pd.DataFrame, which: Bools) -> InputError:
     """The question to ask of these rows, which are for one unit."""
     differing = [column for column in texts if texts.loc[which, column].nunique() > 1]
     worded = [column for column in differing if not texts.loc[which, column].map(is_figure).all()]

@@ -75,7 +75,7 @@ def read_with_limits(rows: Rows, column: int, unread: Bools) -> tuple[Floats, Bo
                 below[these] = nondetect is not None
     if below.any() and not rows.options.measured:
         written = rows.texts(column)[below][0]
-        raise _undeclared(rows, f"{heading!r} is {written!r}", below)
+        raise _not_a_count_error(rows, f"{heading!r} is {written!r}", below)
     numbers = rows.read_numbers(column, rewritten)
 
     for qualifier, which in _qualifiers(rows, column).items():
@@ -83,10 +83,12 @@ def read_with_limits(rows: Rows, column: int, unread: Bools) -> tuple[Floats, Bo
         if rows.options.measured:
             below |= which
         elif (numbers[which] > 0).any():
-            raise _undeclared(rows, f"{qualifier!r} qualifies {heading!r}", which & (numbers > 0))
+            raise _not_a_count_error(
+                rows, f"{qualifier!r} qualifies {heading!r}", which & (numbers > 0)
+            )
     lacking = below & ~(numbers > 0)
     limit_columns = columns_like(rows, f"(?!below|under)({_LIMIT_HEADINGS})")
-    limits = _belonging_to(rows, column, limit_columns)
+    limits = _paired_with(rows, column, limit_columns)
     if lacking.any() and limits:
         others = dict.fromkeys(np.flatnonzero(~lacking).tolist(), "")
         numbers[lacking] = rows.read_numbers(limits[0], others)[lacking]
@@ -102,7 +104,7 @@ def read_with_limits(rows: Rows, column: int, unread: Bools) -> tuple[Floats, Bo
     return numbers, below
 
 
-def _undeclared(rows: Rows, what: str, which: Bools) -> InputError:
+def _not_a_count_error(rows: Rows, what: str, which: Bools) -> InputError:
     return InputError(
         f"{rows.name}: {what} in {named_rows(rows, which)}, which is a non-detect and not a count. "
         "If these are measurements, declare them with --measure UNIT; else write a plain number."
@@ -125,11 +127,11 @@ def _qualifiers(rows: Rows, column: int) -> dict[str, Bools]:
         marks[other] = holds(rows, other, YES) | marks.get(other, False)
     for other in columns_like(rows, _YES_IF_DETECTED):
         marks[other] = holds(rows, other, NO) | marks.get(other, False)
-    own = _belonging_to(rows, column, sorted(marks))
+    own = _paired_with(rows, column, sorted(marks))
     return {rows.headings[other]: marks[other] for other in own if marks[other].any()}
 
 
-def _belonging_to(rows: Rows, column: int, candidates: list[int]) -> list[int]:
+def _paired_with(rows: Rows, column: int, candidates: list[int]) -> list[int]:
     """Which of some columns of qualifiers or limits go with this column of values."""
     keys = [heading_key(re.split(r"[(\[]", heading)[0]) for heading in rows.headings]
     if not candidates:

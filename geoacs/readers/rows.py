@@ -160,7 +160,7 @@ def select_rows(rows: Rows, role: str = "units") -> Bools:
             if role != "boundary" and options.matched.get(wanted) != "boundary":
                 options.note(f"{lacks}, so all its rows are taken.")
             continue
-        passing = _passing(rows, column, wanted)
+        passing = _matches_filter(rows, column, wanted)
         if len(rows) and not passing.any():
             known = listing(pd.unique(rows.texts(column)))
             refusal = f"No row of {rows.name} has {wanted}. Check --where: it holds {known}."
@@ -183,7 +183,7 @@ def of_another_kind(rows: Rows) -> Bools:
     for wanted in rows.options.where:
         column = column_named(rows, wanted.column)
         if column is not None and _is_kind(rows, column):
-            other |= ~_passing(rows, column, wanted)
+            other |= ~_matches_filter(rows, column, wanted)
     return other
 
 
@@ -196,7 +196,7 @@ def _is_kind(rows: Rows, column: int) -> bool:
     return column in columns_like(rows, KINDS)
 
 
-def _passing(rows: Rows, column: int, wanted: RowFilter) -> Bools:
+def _matches_filter(rows: Rows, column: int, wanted: RowFilter) -> Bools:
     choices = [*wanted.values, *",".join(wanted.values).split(",")]
     # A GIS or a spreadsheet may hold 2024 as 2024.0, and a date with a time of midnight.
     words = "|".join(re.escape(plain_name(choice)) for choice in choices)

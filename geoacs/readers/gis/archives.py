@@ -43,7 +43,7 @@ def member(
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         names = _unpack(path, folder)
-        name, rest = _chosen(path, folder, names, part, want)
+        name, rest = _choose_member(path, folder, names, part, want)
         shown = f"{path}:{name}" if len(names) > 1 else str(path)
         if len(names) > 1 and rest == part:
             options.note(f"{path} holds several files; {name!r} is used as the {want}.")
@@ -89,7 +89,9 @@ def _unpack(path: Path, folder: Path) -> list[str]:
     return list(found)
 
 
-def _chosen(path: Path, folder: Path, names: list[str], part: str, want: str) -> tuple[str, str]:
+def _choose_member(
+    path: Path, folder: Path, names: list[str], part: str, want: str
+) -> tuple[str, str]:
     first, _, rest = part.partition(":")
     named = [name for name in names if first.casefold() in _spellings(name)]
     if named:  # a geodatabase and its layer often share a name

@@ -30,9 +30,9 @@ def area_of(layer: Layer) -> shapely.Geometry:
     filled = np.flatnonzero(shapely.get_dimensions(layer.shapes) == 2)
     areas = list(polygons.repaired(layer.rows(filled), filled + 1, "feature"))
     if len(lines):
-        areas += _walked(layer, lines, alone=not areas)
+        areas += _area_from_tracks(layer, lines, alone=not areas)
     if not areas:
-        return _cornered(layer, pins)
+        return _area_from_corners(layer, pins)
     if len(pins):
         note(f"{name}: {counted(len(pins), 'point')} left out, as no part of an area.")
     return shapely.union_all(areas)
@@ -60,7 +60,7 @@ def line_of(layer: Layer, frame: Mapped, cell_width: float) -> shapely.LineStrin
         raise InputError(
             f"{layer.name} lies far from the study area. Check the layer and its coordinate system."
         )
-    return _joined(list(map(shapely.get_coordinates, lines)), layer, cell_width, frame)
+    return _merge_pieces(list(map(shapely.get_coordinates, lines)), layer, cell_width, frame)
 
 
 def _lines_and_pins(layer: Layer) -> tuple[Array, Array]:
@@ -70,7 +70,7 @@ def _lines_and_pins(layer: Layer) -> tuple[Array, Array]:
     return parts[(dimensions == 1) & (shapely.length(parts) > 0)], parts[dimensions == 0]
 
 
-def _joined(
+def _merge_pieces(
     pieces: list[Floats], layer: Layer, cell_width: float, frame: Mapped
 ) -> shapely.LineString:
     lengths = [float(shapely.linestrings(piece).length) for piece in pieces]
@@ -97,9 +97,9 @@ def _joined(
         else:
             piece = piece[::-1]
         if at_tail:
-            chain = np.concatenate([chain, _beyond(piece, chain[-1], cell_width)])
+            chain = np.concatenate([chain, _trim_overlap(piece, chain[-1], cell_width)])
         else:
-            chain = np.concatenate([_beyond(piece[::-1], chain[0], cell_width)[::-1], chain])
+            chain = np.concatenate([_trim_overlap(piece[::-1], chain[0], cell_width)[::-1], chain])
         widest = max(widest, float(gaps.min()))
     chain = chain if 2 * forward >= total else chain[::-1]
     if count > 1:
@@ -111,23 +111,23 @@ def _joined(
     return shapely.linestrings(chain)
 
 
-def _beyond(piece: Floats, end: Floats, cell_width: float) -> Floats:
+def _trim_overlap(piece: Floats, end: Floats, cell_width: float) -> Floats:
     """The points of a piece that lie past another's end, lest the line double back at the join."""
     along = np.r_[0, np.cumsum(np.hypot(*np.diff(piece, axis=0).T))]
     line, point = shapely.linestrings(piece), shapely.points(end)
     passed = line.project(point)
     overlaps = line.distance(point) < cell_width and passed <= 2 * math.dist(piece[0], end)
     if overlaps:
-        return piece[along > passed + cell_width / 1000]
+        return np.asarray(piece[along > passed + cell_width / 1000])
     return piece[1:] if math.dist(piece[0], end) < cell_width else piece
 
 
-def _walked(layer: Layer, given: Array, alone: bool) -> list[shapely.Geometry]:
+def _area_from_tracks(layer: Layer, given: Array, alone: bool) -> list[shapely.Geometry]:
     """What lines enclose. Beside polygons, an open line is only a path."""
-    scale = _metres(layer)
+    scale = _metres_per_unit(layer)
     unit = "m" if layer.crs else "map units"
-    lines, gaps = _closed(given, scale, chained=alone)
-    area, loops = _enclosed(lines, given[shapely.is_ring(given)])
+    lines, gaps = _close_gaps(given, scale, chained=alone)
+    area, loops = _enclosed_area(lines, given[shapely.is_ring(given)])
 
     def flat(shapes: Array) -> Array:
         return np.asarray(shapely.transform(shapes, lambda xy: xy * scale))
@@ -162,7 +162,7 @@ def _walked(layer: Layer, given: Array, alone: bool) -> list[shapely.Geometry]:
     return [area] if area.area else []
 
 
-def _closed(given: Array, scale: Floats, chained: bool) -> tuple[Array, list[float]]:
+def _close_gaps(given: Array, scale: Floats, chained: bool) -> tuple[Array, list[float]]:
     """The lines with links across their gaps, and each gap's width."""
     lines, gaps, loose = [], [], []
     length = 0.0
@@ -172,7 +172,7 @@ def _closed(given: Array, scale: Floats, chained: bool) -> tuple[Array, list[flo
         if not line.is_closed:
             dense = shapely.get_coordinates(shapely.segmentize(line, line.length / 500))
             gap, end, to = min(
-                _way_back(dense, scale), _way_back(dense[::-1], scale), key=lambda w: w[0]
+                _closing_link(dense, scale), _closing_link(dense[::-1], scale), key=lambda w: w[0]
             )
             # A route through the corners leaves its last side unsaid.
             cornered = len(given) == 1 and 3 < len(xy) < 30 and line.is_simple
@@ -205,14 +205,14 @@ def _closed(given: Array, scale: Floats, chained: bool) -> tuple[Array, list[flo
     return np.array(lines, object), gaps
 
 
-def _way_back(xy: Floats, scale: Floats) -> tuple[float, Floats, Floats]:
+def _closing_link(xy: Floats, scale: Floats) -> tuple[float, Floats, Floats]:
     """From a line's end to the nearest place on its first half, which may begin at the car."""
     along = np.r_[0, np.cumsum(np.hypot(*(np.diff(xy, axis=0) * scale).T))]
     apart = np.hypot(*((xy[along <= along[-1] / 2] - xy[-1]) * scale).T)
     return float(apart.min()), xy[-1], xy[apart.argmin()]
 
 
-def _enclosed(lines: Array, rings: Array) -> tuple[shapely.Geometry, int]:
+def _enclosed_area(lines: Array, rings: Array) -> tuple[shapely.Geometry, int]:
     """The area, with a ring inside another as a hole, and how many loops were dropped."""
     one, other = shapely.STRtree(lines).query(lines, predicate="intersects")
     group = components(one, other, len(lines))
@@ -236,7 +236,7 @@ def _faces(lines: Array | list[shapely.Geometry]) -> shapely.Geometry:
     return shapely.union_all(shapely.get_parts(faces))
 
 
-def _cornered(layer: Layer, pins: Array) -> shapely.Geometry:
+def _area_from_corners(layer: Layer, pins: Array) -> shapely.Geometry:
     xy = shapely.get_coordinates(pins)
     hull = shapely.convex_hull(shapely.multipoints(pins))
     if len(xy) < 3 or not shapely.area(hull) > 0:
@@ -255,7 +255,7 @@ def _cornered(layer: Layer, pins: Array) -> shapely.Geometry:
     return area
 
 
-def _metres(layer: Layer) -> Floats:
+def _metres_per_unit(layer: Layer) -> Floats:
     """Roughly how long a map unit is, east and north."""
     if layer.crs is None or not layer.crs.is_geographic:
         return np.full(2, rough_metres(layer.crs))

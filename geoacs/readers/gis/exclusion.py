@@ -91,7 +91,7 @@ class Exclusion:
         lost = shapely.area(shapely.intersection(squares, shape))
         count = int((lost > 3 * _COVERED).sum())
         measured = height * width <= _EXACT_OUTLINE or cells.mask is None
-        self._account(cells.size, mask.size, count, measured)
+        self._note_excluded(cells.size, mask.size, count, measured)
         if not count or not measured:
             return left, None
         return left, Frame(left if self.by_centre else cells).outline.difference(self.shape)
@@ -110,7 +110,7 @@ class Exclusion:
         kept = np.ones(len(shapes), bool)
         kept[met[gone]] = False
         cut = int((~gone & (rest < (1 - _COVERED) * sizes)).sum())
-        self._account(len(shapes), int(kept.sum()), cut, measured=True)
+        self._note_excluded(len(shapes), int(kept.sum()), cut, measured=True)
         if area is None and not cut:
             return kept, None
         if area is None or self.by_centre:
@@ -118,7 +118,7 @@ class Exclusion:
             area = whole if area is None else polygons.mend(whole.intersection(area))
         return kept, area.difference(self.shape)
 
-    def _account(self, before: int, after: int, cut: int, measured: bool) -> None:
+    def _note_excluded(self, before: int, after: int, cut: int, measured: bool) -> None:
         self._check(after > 0, after < before or cut > 0)
         if after < before or cut:
             text = f"{self.name} takes {before - after:,} of {before:,} units out of the frame."

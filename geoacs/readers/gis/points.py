@@ -111,9 +111,9 @@ def count_points(
     """
     if np.isnan(units.area):
         raise InputError("Points can only be counted into cells or polygons. Use a sheet instead.")
-    files = [_read(each, units, options, weight) for each in _distinct(source, options)]
+    files = [_read(each, units, options, weight) for each in _distinct_sources(source, options)]
     options.check_where()
-    repeats = _repeats(files, ground.rough_metres(units.crs))
+    repeats = _find_duplicates(files, ground.rough_metres(units.crs))
     names = list(variable_names) if options.split else []
     tallies = []
     for points, repeated in zip(files, repeats, strict=True):
@@ -142,7 +142,7 @@ def count_points(
     return PointCounts(name, holders, counts, variables, had_points=len(every) > 0)
 
 
-def _distinct(source: Any, options: ReadOptions) -> list[Any]:
+def _distinct_sources(source: Any, options: ReadOptions) -> list[Any]:
     """The sources, less any file that is named again in another way."""
     several = isinstance(source, list | tuple) and len(source) > 0
     if not several or all(isinstance(item, shapely.Geometry) for item in source):
@@ -173,15 +173,15 @@ def _read(source: Any, units: Units, options: ReadOptions, weight: str | None) -
         if left_out.any():
             options.note(
                 f"{layer.name}: {left_out.sum():,} of {len(layer):,} {cause}, and are not counted "
-                f"({_named(layer, left_out)})."
+                f"({_row_list(layer, left_out)})."
             )
         kept &= ~marks
     layer = layer.rows(np.flatnonzero(kept))
     missing = shapely.is_missing(layer.shapes)
     if missing.any():
         raise InputError(
-            f"{layer.name}: {_named(layer, missing)} has no position. Give it one, or delete the "
-            "row."
+            f"{layer.name}: {_row_list(layer, missing)} has no position. Give it one, or delete "
+            "the row."
         )
     weights = _weights(layer, weight) if len(layer) else np.zeros(0)
     _note_doubts(layer, width=float(np.sqrt(units.area / units.size)))
@@ -193,7 +193,7 @@ def _read(source: Any, units: Units, options: ReadOptions, weight: str | None) -
     return _Points(layer.rows(row), shapes, weights[row])
 
 
-def _named(layer: Layer, which: Bools) -> str:
+def _row_list(layer: Layer, which: Bools) -> str:
     word = "row" if layer.row_word == "row" else "point"
     return f"{word} {listing(np.unique(layer.row_numbers[which]))}"
 
@@ -234,7 +234,7 @@ def _weights(layer: Layer, weight: str | None) -> Floats:
     if negative.any():
         raise InputError(
             f"{layer.name}: {weight!r} is {weights[negative][0]:.10g} for "
-            f"{_named(layer, negative)}, and that is no number of individuals. If it stands for "
+            f"{_row_list(layer, negative)}, and that is no number of individuals. If it stands for "
             "unknown, fill it in or delete the row."
         )
     column = layer.headings.index(layer.need(weight, "--weight"))
@@ -254,7 +254,7 @@ def _note_doubts(layer: Layer, width: float) -> None:
     for doubt, which in doubts.items():
         if which.any():
             layer.options.note(
-                f"{layer.name}: {doubt} for {_named(layer, which)}. They are counted as they "
+                f"{layer.name}: {doubt} for {_row_list(layer, which)}. They are counted as they "
                 "stand; delete those that should not be."
             )
     several = long_tables.several_names(layer, np.ones(len(layer), bool))
@@ -266,13 +266,13 @@ def _note_doubts(layer: Layer, width: float) -> None:
         )
 
 
-def _repeats(files: list[_Points], metres: float) -> list[Bools]:
+def _find_duplicates(files: list[_Points], metres: float) -> list[Bools]:
     """For each file, the points that have the name, time and place of an earlier one.
 
     Rows of one table may be individuals that were all given their plot's place, so there it takes
     a waypoint's own name and time. Points with neither repeat another file only if all of it does.
     """
-    every = pd.concat([_identities(points).assign(file=i) for i, points in enumerate(files)])
+    every = pd.concat([_duplicate_keys(points).assign(file=i) for i, points in enumerate(files)])
     every = every.reset_index(drop=True)
     alike = ["name", "time", "kind", "weight"]
     first = every.groupby(alike)[["x", "y"]].transform("first")
@@ -296,24 +296,25 @@ def _repeats(files: list[_Points], metres: float) -> list[Bools]:
             repeated |= doubtful
         elif doubtful.any():
             layer.options.note(
-                f"{layer.name}: {_named(layer, doubtful)} is at the same place as a point of "
+                f"{layer.name}: {_row_list(layer, doubtful)} is at the same place as a point of "
                 "another file, and has no name or time. Both are counted; delete any repeat."
             )
         if twins[own].any():
             layer.options.note(
-                f"{layer.name}: {_named(layer, twins[own])} has the same name and place as an "
+                f"{layer.name}: {_row_list(layer, twins[own])} has the same name and place as an "
                 "earlier one, and no time of day. Both are counted; delete any repeat."
             )
         if repeated.any():
             layer.options.note(
                 f"{layer.name}: {repeated.sum():,} of {len(layer):,} points have the same name, "
-                f"time and place as earlier ones, and are counted once ({_named(layer, repeated)})."
+                "time and place as earlier ones, and are counted once "
+                f"({_row_list(layer, repeated)})."
             )
         found.append(repeated)
     return found
 
 
-def _identities(points: _Points) -> pd.DataFrame:
+def _duplicate_keys(points: _Points) -> pd.DataFrame:
     """What tells one find from another. It is `unique` if no other find could share all that."""
     layer = points.layer
     blank = np.full(len(layer), "", object)
@@ -351,7 +352,7 @@ def _check_inside(layer: Layer, outside: Bools, units: Units) -> None:
         )
     layer.options.note(
         f"{layer.name}: {outside.sum():,} of {len(outside):,} points lie outside the study area, "
-        f"and are not counted ({_named(layer, outside)})."
+        f"and are not counted ({_row_list(layer, outside)})."
     )
 
 

@@ -105,11 +105,11 @@ def open_source(
         if options.where:
             found = found.rows(np.flatnonzero(select_rows(found, _ROLES[want])))
         if columns is not None and columns.need_values and long_tables.has_flags(found):
-            found = _combined(found, columns)
+            found = _combine_features(found, columns)
     return found.settled(frame)
 
 
-def _combined(layer: Layer, columns: Columns) -> Layer:
+def _combine_features(layer: Layer, columns: Columns) -> Layer:
     """A population's layer with one feature for each unit, and its flags honoured."""
     options = layer.options
     if columns.value and (not options.split or layer.find(columns.value)):
@@ -145,7 +145,7 @@ def _open_file(
     if suffix in _COMPANIONS:
         raise InputError(f"{path} is only a part of a shapefile. Give the .shp file.")
     try:
-        start = b"folder" if path.is_dir() else _start(path)
+        start = b"folder" if path.is_dir() else _first_bytes(path)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the file.") from None
     if not start:
@@ -190,7 +190,7 @@ def _open_file(
     return vector_files.open_layer(path, part, layers, options, want)
 
 
-def _start(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(64)
 

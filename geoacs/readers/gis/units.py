@@ -206,7 +206,7 @@ class LayerUnits(UnitSource):
         if combined is not None:
             places = np.searchsorted(combined.row_numbers, self.layer.row_numbers)
             table = pd.DataFrame({combined.name: combined.main.numbers[places]})
-            values = self._checked(replace(self.layer, table=table), combined.name, "--value")
+            values = self._field_numbers(replace(self.layer, table=table), combined.name, "--value")
             return combined.name, values
         if field is None:
             usual = [name for name in map(self.layer.find, ("count", "value")) if name]
@@ -241,9 +241,11 @@ class LayerUnits(UnitSource):
 
     def numbers(self, field: object, option: str, gaps: bool = False) -> Floats:
         """A field as numbers. With `gaps`, some may be NaN."""
-        return self._checked(self.layer, field, option, gaps)
+        return self._field_numbers(self.layer, field, option, gaps)
 
-    def _checked(self, layer: Layer, field: object, option: str, gaps: bool = False) -> Floats:
+    def _field_numbers(
+        self, layer: Layer, field: object, option: str, gaps: bool = False
+    ) -> Floats:
         values = layer.numbers(field, option, self.ids, gaps=gaps)
         note_codes(self.options, f"{self.name}: {field!r}", values, "unit", self.ids)
         return values[self.order]

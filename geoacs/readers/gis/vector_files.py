@@ -51,7 +51,7 @@ _SHAPEFILE_HEADER = 100
 def list_layers(path: Path) -> dict[str, str | None]:
     """Each layer's kind of geometry. Nothing, if this is no vector file."""
     check_shapefile(path)
-    with _address(path) as address, warnings.catch_warnings(action="ignore"):
+    with _gdal_path(path) as address, warnings.catch_warnings(action="ignore"):
         try:
             layers = pyogrio.list_layers(address).tolist()
         except _FAILURES:
@@ -77,13 +77,13 @@ def open_layer(
         raise InputError(f"{path} has no layer {first!r}. Its layers are: {listing(layers, 30)}.")
     chosen = (field if name else part) or None
     if name is None and suffix == ".gpx":
-        walked = _walks(path, options) if want in ("boundary", "exclusion", "line") else None
+        walked = _gpx_tracks(path, options) if want in ("boundary", "exclusion", "line") else None
         return walked or replace(_read(path, "waypoints", str(path), options), chosen=chosen)
     if suffix in _DRAWINGS:
-        layer = _gathered(path, [name] if name else list(layers), options)
+        layer = _merge_kml_folders(path, [name] if name else list(layers), options)
         layer = polygons.among(layer) if want in ("units", "zones") else layer
         return replace(layer, chosen=chosen)
-    name = name or _default(path, layers, options, want)
+    name = name or _default_layer(path, layers, options, want)
     if want == "units" and name == "units" and layers.keys() >= _SURVEY:
         raise InputError(
             f"{path} is a survey, and its layer 'units' holds only the sample. Give the grid or "
@@ -108,7 +108,7 @@ def open_geojson(path: Path, text: bytes, part: str, options: ReadOptions, want:
 
 def read_fields(path: Path, layer: str, name: str, options: ReadOptions) -> Layer:
     """A sound layer's fields alone, which is much quicker."""
-    with _address(path) as address:
+    with _gdal_path(path) as address:
         table = pyogrio.read_dataframe(address, layer, read_geometry=False, fid_as_index=True)
     return Layer(
         name,
@@ -121,12 +121,12 @@ def read_fields(path: Path, layer: str, name: str, options: ReadOptions) -> Laye
 
 
 @contextmanager
-def _address(path: Path) -> Iterator[Path]:
+def _gdal_path(path: Path) -> Iterator[Path]:
     with readable(path) as file, for_pyogrio(file) as address:
         yield address
 
 
-def _walks(path: Path, options: ReadOptions) -> Layer | None:
+def _gpx_tracks(path: Path, options: ReadOptions) -> Layer | None:
     """A GPS's tracks and routes. GDAL's own lines fail on a segment with a single fix."""
     lines, keys = [], {"track_points": ["track_fid", "track_seg_id"], "route_points": ["route_fid"]}
     for name, key in keys.items():
@@ -140,7 +140,7 @@ def _walks(path: Path, options: ReadOptions) -> Layer | None:
     return walks if lines else None
 
 
-def _gathered(path: Path, names: list[str], options: ReadOptions) -> Layer:
+def _merge_kml_folders(path: Path, names: list[str], options: ReadOptions) -> Layer:
     """Google Earth's folders as one layer."""
     parts = {name: _read(path, name, str(path), options) for name in names}
     filled = {name: part for name, part in parts.items() if len(part)} or parts
@@ -152,7 +152,9 @@ def _gathered(path: Path, names: list[str], options: ReadOptions) -> Layer:
     return replace(first, table=table, shapes=shapes, row_numbers=np.arange(1, len(shapes) + 1))
 
 
-def _default(path: Path, layers: dict[str, str | None], options: ReadOptions, want: str) -> str:
+def _default_layer(
+    path: Path, layers: dict[str, str | None], options: ReadOptions, want: str
+) -> str:
     usual = _OWN.get(want)
     if usual in layers:
         return str(usual)
@@ -173,7 +175,7 @@ def _default(path: Path, layers: dict[str, str | None], options: ReadOptions, wa
 def _read(
     path: Path, layer: str | None, name: str, options: ReadOptions, text: bytes = b""
 ) -> Layer:
-    source = nullcontext(text) if text else _address(path)
+    source = nullcontext(text) if text else _gdal_path(path)
     try:
         with source as address, warnings.catch_warnings(action="ignore"):
             info = pyogrio.read_info(address, layer, encoding="ISO-8859-1")

@@ -136,7 +136,7 @@ def read_zones(
     name, labels, categories = _labels(given, option, source, bool(classes.breaks))
     labels = _one_spelling(labels, name, source.options)
     if classes.breaks:
-        labels = _grouped(labels, classes.breaks, name)
+        labels = _binned(labels, classes.breaks, name)
     gaps = pd.isna(labels)
     if rest is None or gaps.all():
         overlay.refuse_gaps(np.flatnonzero(gaps), name, option, source)
@@ -182,7 +182,7 @@ def _labels(
     return found.name, labels, {} if measures else found.category_names(found.band or 0)
 
 
-def _grouped(labels: Array, breaks: tuple[float, ...], name: str) -> Floats:
+def _binned(labels: Array, breaks: tuple[float, ...], name: str) -> Floats:
     """The class of each value, counted from 0; NaN where there is none."""
     values = np.asarray(pd.to_numeric(pd.Series(labels), errors="coerce"), float)
     words = np.isnan(values) & pd.notna(labels)
@@ -239,7 +239,7 @@ def _one_spelling(labels: Array, name: str, options: ReadOptions) -> Array:
     codes, given = pd.factorize(labels)
     spellings: dict[object, list[Any]] = {}
     for label in given[np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")]:
-        spellings.setdefault(_plainly(label), []).append(label)
+        spellings.setdefault(_normalised_label(label), []).append(label)
     for key, (usual, *others) in spellings.items():
         if others and key not in NO_NAME:
             options.note(
@@ -257,12 +257,12 @@ def _one_spelling(labels: Array, name: str, options: ReadOptions) -> Array:
                 f"{name}: {listing(map(repr, names))} are kept apart. If they are one stratum or "
                 "PSU, spell them alike."
             )
-    keys = map(_plainly, given)
+    keys = map(_normalised_label, given)
     names = [None if key in NO_NAME else spellings[key][0] for key in keys]
     return np.asarray(np.array([*names, None], object)[codes])
 
 
-def _plainly(label: object) -> object:
+def _normalised_label(label: object) -> object:
     return plain_name(label) if isinstance(label, str) else label
 
 
@@ -280,7 +280,7 @@ def _from_polygons(layer: Layer, option: str, source: UnitSource) -> Array:
     order = np.argsort(labels, kind="stable")
     shapes = reproject(shapes[order], layer.crs, source.units, layer.name, source.options)
     zones = np.concatenate(
-        [_holding(shapes, p, option, source) for p in overlay.chunks(source, option)]
+        [_containing_zone(shapes, p, option, source) for p in overlay.chunks(source, option)]
     )
     source.options.note(
         f"{option}: each unit goes to the polygon of {layer.name} that holds its centre, or else "
@@ -310,7 +310,7 @@ def _names(layer: Layer, option: str, numbers: Ints) -> Array:
     return numbers
 
 
-def _holding(zones: Array, units: Ints, option: str, source: UnitSource) -> Ints:
+def _containing_zone(zones: Array, units: Ints, option: str, source: UnitSource) -> Ints:
     points = shapely.points(overlay.centres(source, units, option))
     zone, unit = shapely.STRtree(points).query(zones, predicate="intersects")
     found = np.full(len(units), len(zones))

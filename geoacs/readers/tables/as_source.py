@@ -113,7 +113,7 @@ def read_places(book: Book, columns: Columns, role: str) -> TableOfFeatures | Ta
 
 def _form_with_no_rows(book: Book) -> list[str]:
     """The headings of a form's export on a day with no finds, when no fix shows its column."""
-    if any(len(page.rows) > 50 or sum(map(any, page.rows)) > 1 for page in book.pages):
+    if any(sum(map(any, page.rows)) > 1 for page in book.pages):
         return []
     header = max((row for page in book.pages for row in page.rows if any(row)), key=len, default=[])
     headings = list(dict.fromkeys(map(str, header)))

@@ -37,7 +37,7 @@ def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> s
         except UnicodeDecodeError:
             if known:
                 raise
-            text = _western(data)
+            text = _decode_western(data)
             notes.append(
                 f"{path} is not UTF-8, and was read as Windows-1252. "
                 "If that is wrong, give --encoding."
@@ -60,7 +60,7 @@ def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> s
     return text
 
 
-def _western(data: bytes) -> str:
+def _decode_western(data: bytes) -> str:
     """Windows-1252, unless it is UTF-8 into which a few such bytes were pasted."""
     text = data.decode("utf-8", "surrogateescape")
     strays = re.compile("[\udc80-\udcff]")
@@ -137,7 +137,15 @@ class LineSplitter:
         widths: Counter[int] = Counter()
         for line in lines[:200]:
             if delimiter in line:
-                widths.update(dict.fromkeys([len(self._alone(line)), len(self._literal(line))], 1))
+                widths.update(
+                    dict.fromkeys(
+                        [
+                            len(self._split_single_line(line)),
+                            len(self._split_ignoring_quotes(line)),
+                        ],
+                        1,
+                    )
+                )
         self._width = max(widths, key=widths.__getitem__, default=1)
 
     def __iter__(self) -> Iterator[list[str]]:
@@ -145,7 +153,7 @@ class LineSplitter:
         while at < len(self.lines):
             line = self.lines[at]
             number += 1
-            found = self._quoted(at) if '"' in line else (self._literal(line), 1)
+            found = self._quoted(at) if '"' in line else (self._split_ignoring_quotes(line), 1)
             if found:
                 row, used = found
             else:
@@ -168,7 +176,7 @@ class LineSplitter:
             if any(self._is_a_row_like(first, other) for other in others):
                 return None
         elif len(row) < self._width:  # two marks in one line hide the cells between them
-            literal = self._literal(self.lines[at])
+            literal = self._split_ignoring_quotes(self.lines[at])
             hidden = sum(map(is_figure, literal)) > sum(map(is_figure, row))
             shifted = any(self.delimiter in cell and not is_figure(cell) for cell in row[:-1])
             if len(literal) == self._width and ('"' in literal or hidden or shifted):
@@ -184,13 +192,13 @@ class LineSplitter:
         )
 
     def _with_strays(self, line: str) -> list[str]:
-        row, literal = self._alone(line), self._literal(line)
+        row, literal = self._split_single_line(line), self._split_ignoring_quotes(line)
         return literal if len(row) < self._width == len(literal) else row
 
-    def _alone(self, line: str) -> list[str]:
+    def _split_single_line(self, line: str) -> list[str]:
         cells = self._cell.findall(line + self.delimiter)
         return [plain or quoted.replace('""', '"') for quoted, plain in cells]
 
-    def _literal(self, line: str) -> list[str]:
+    def _split_ignoring_quotes(self, line: str) -> list[str]:
         cells = line.split(self.delimiter) if line else []
         return [cell.lstrip(" ") for cell in cells] if " " in line else cells

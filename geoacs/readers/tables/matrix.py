@@ -19,12 +19,14 @@ from geoacs.readers.tables.table import Table, refuse
 
 def as_listed(book: Book, value: str) -> Table | None:
     """Rows of x, y and a value with no header: the places fill much of a grid, once each."""
-    page = book.choose(_merit)
+    page = book.choose(_page_score)
     rows = [] if page is None else _body(page)
     if page is None or len(rows) < 4:
         return None
-    width = len(_filled(rows[0][1]))
-    alike = (len(_filled(row)) == width and all(map(is_figure, row[:2])) for _, row in rows)
+    width = len(_nonblank_columns(rows[0][1]))
+    alike = (
+        len(_nonblank_columns(row)) == width and all(map(is_figure, row[:2])) for _, row in rows
+    )
     if not 2 <= width <= 5 or not all(alike):
         return None
     xy = np.column_stack([_figures([row[j] for _, row in rows]) for j in (0, 1)])
@@ -71,11 +73,11 @@ def _ask_for_header(book: Book) -> NoReturn:
 
 def read_matrix(book: Book, need_values: bool) -> Floats | None:
     """Read a bare matrix, with NaN for blanks and NA. None if the file holds no matrix."""
-    page = book.choose(_merit)
+    page = book.choose(_page_score)
     rows = [] if page is None else _body(page)
     if page is None or not rows:
         return None
-    filled = {column for _, row in rows for column in _filled(row)}
+    filled = {column for _, row in rows for column in _nonblank_columns(row)}
     left, right = min(filled), max(filled) + 1
     check_size(book.path, cells=len(rows) * (right - left))
     faults = [
@@ -126,32 +128,36 @@ def _body(page: Page) -> Body:
     """The rows below any title, down to the last that is filled."""
     rows = list(enumerate(page.rows, 1))
     if page.delimiter:  # an empty line is only spacing, but a row of empty cells is a gap
-        rows = [(i, row) for i, row in rows if len(row) > 1 or _filled(row)]
+        rows = [(i, row) for i, row in rows if len(row) > 1 or _nonblank_columns(row)]
     rows = _below_titles(rows)
-    while rows and not _filled(rows[-1][1]):
+    while rows and not _nonblank_columns(rows[-1][1]):
         rows.pop()
     if len(rows) > 1 and len(rows[0][1]) == len(rows[1][1]) - 1 and _is_series(rows[0][1]):
         rows[0][1].insert(0, "")  # R's write.table leaves out the corner above its row names
     return rows
 
 
-def _merit(page: Page) -> int:
+def _page_score(page: Page) -> int:
     """How many rows look like those of a matrix, if most do."""
-    rows = [row for row in page.rows[:100] if _filled(row)]
+    rows = [row for row in page.rows[:100] if _nonblank_columns(row)]
     least = 2 if page.delimiter.strip(" ") else 1
-    good = sum(len(row) >= least and any(is_number(row[j]) for j in _filled(row)) for row in rows)
+    good = sum(
+        len(row) >= least and any(is_number(row[j]) for j in _nonblank_columns(row)) for row in rows
+    )
     return good if 2 * good >= len(rows) else 0
 
 
-def _filled(row: Sequence[Cell]) -> list[int]:
+def _nonblank_columns(row: Sequence[Cell]) -> list[int]:
     return [j for j, cell in enumerate(row) if not is_blank(cell)]
 
 
 def _below_titles(rows: Body) -> Body:
     """A title starts with a word, is mostly words, and does not line up with the numbers."""
-    width = max((len(_filled(row)) for _, row in rows if all(map(is_number, row[1:]))), default=0)
+    width = max(
+        (len(_nonblank_columns(row)) for _, row in rows if all(map(is_number, row[1:]))), default=0
+    )
     for start, (_, row) in enumerate(rows):
-        cells = [row[j] for j in _filled(row)]
+        cells = [row[j] for j in _nonblank_columns(row)]
         if not cells:
             continue
         words = sum(not is_number(cell) for cell in cells)
@@ -167,7 +173,7 @@ def _without_totals(book: Book, rows: Body, left: int, right: int) -> tuple[Body
     if len(rows) > 2 and is_totals(rows[-1][1][0]):
         book.notes.append(f"{book.path}: row {rows[-1][0]} holds totals, and was not read.")
         rows = rows[:-1]
-        while len(rows) > 1 and not _filled(rows[-1][1]):
+        while len(rows) > 1 and not _nonblank_columns(rows[-1][1]):
             rows.pop()
     if right - left > 2 and is_totals(rows[0][1][-1]):
         book.notes.append(f"{book.path}: column {right} holds totals, and was not read.")

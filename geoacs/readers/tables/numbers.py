@@ -62,7 +62,7 @@ class NumberReader:
         """NaN for a blank or NA. A ValueError says what else the cell holds, and the way out."""
         if isinstance(cell, InvalidCell):
             raise ValueError(f"{cell.what}; {cell.way_out}")
-        number = cell if isinstance(cell, float) else self._parse(_tidy(cell))
+        number = cell if isinstance(cell, float) else self._parse(_normalise(cell))
         if math.isinf(number):
             raise ValueError(f"{quoted(str(cell))}, which is too large; give a finite number")
         return number
@@ -103,7 +103,7 @@ def whole_ids(texts: Sequence[str], decimal: str) -> list[str | None]:
 
     ``1,000`` is 1 among ids that all have three decimals, and 1000 among those that have none.
     """
-    tidy = [_tidy(text) for text in texts]
+    tidy = [_normalise(text) for text in texts]
     bare = any(text.isdecimal() for text in tidy)
     alike = {text for text in tidy if re.fullmatch(r"\d+[.,]000", text)}
     grouping = bare or any(_GROUPED.fullmatch(text) for text in set(tidy) - alike)
@@ -131,7 +131,7 @@ def whole_ids(texts: Sequence[str], decimal: str) -> list[str | None]:
 def marks_in(cells: Iterable[Cell]) -> tuple[set[str], set[str]]:
     """The marks that these cells use beyond doubt for decimals, and for thousands."""
     decimal, thousands = set(), set()
-    for text in {_tidy(cell) for cell in cells if isinstance(cell, str)}:
+    for text in {_normalise(cell) for cell in cells if isinstance(cell, str)}:
         if _EITHER.fullmatch(text):
             continue
         plain = _PLAIN.fullmatch(text)
@@ -148,7 +148,7 @@ def is_number(cell: Cell) -> bool:
     """Whether a cell is written as a number, or as the lack of one."""
     if not isinstance(cell, str):
         return isinstance(cell, float)
-    text = _tidy(cell)
+    text = _normalise(cell)
     return bool(is_missing(text) or _PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
 
 
@@ -217,7 +217,7 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def _tidy(text: str) -> str:
+def _normalise(text: str) -> str:
     return text.strip().translate(_LOOKALIKES)
 
 
@@ -256,7 +256,7 @@ def _degrees(cell: Cell, hemispheres: str) -> float:
     match = _match_angle(cell)
     if match is None:
         if isinstance(cell, str) and re.search(r"\d[ °']+\d", _tidy_angle(cell)):
-            raise _unclear(cell)
+            raise _not_an_angle_error(cell)
         # There are no thousands in degrees, so either mark is the decimal one.
         return NumberReader((), lambda: "," if "," in str(cell) else ".")(cell)
     parts = [text for text in match.group("degrees", "minutes", "seconds", "lettered") if text]
@@ -268,7 +268,7 @@ def _degrees(cell: Cell, hemispheres: str) -> float:
         or len(side) > 1
         or (side and match["sign"] and (match["sign"] == "-") != backwards)
     ):
-        raise _unclear(str(cell))
+        raise _not_an_angle_error(str(cell))
     if side not in hemispheres:
         raise ValueError(f"{quoted(str(cell))}, which is the other coordinate; swap the columns")
     size: float = sum(float(text) / 60**place for place, text in enumerate(parts))
@@ -283,7 +283,7 @@ def _tidy_angle(text: str) -> str:
     return text.strip().translate(_ANGLE_LOOKALIKES).upper()
 
 
-def _unclear(text: str) -> ValueError:
+def _not_an_angle_error(text: str) -> ValueError:
     return ValueError(
         f"{quoted(text)}, which is no angle; write decimal degrees, or a form such as 45°30'15\"N"
     )

@@ -95,7 +95,7 @@ def locate_rows(
     array of int
         Negative where a row has no unit.
     """
-    units, faults = _located(table, frame, id_column, None if way is None else tuple(way))
+    units, faults = _units_and_faults(table, frame, id_column, None if way is None else tuple(way))
     if not strays:
         for i, fault in faults.items():
             table.fault(i, fault)
@@ -159,7 +159,7 @@ def row_places(
     return xy, rounding
 
 
-def _located(
+def _units_and_faults(
     table: Table, frame: Frame, id_column: str | None, way: tuple[str, ...] | None
 ) -> _Located:
     if way is None:

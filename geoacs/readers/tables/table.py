@@ -124,13 +124,13 @@ class Table:
 
     def find(self, name: str) -> int | None:
         """The column that is headed `name`, in any of its spellings."""
-        if name in (*LONLAT, *XY) and self._placing:
-            return self._placing.get(name)
+        if name in (*LONLAT, *XY) and self._coordinate_columns:
+            return self._coordinate_columns.get(name)
         if name in (*CELL, WKT) and self.coordinates:
             return None
-        return self._headed(name)
+        return self._find_by_heading(name)
 
-    def _headed(self, name: str) -> int | None:
+    def _find_by_heading(self, name: str) -> int | None:
         found = headers.matching(self.headings, name, self.names)
         if len(found) > 1:
             twins = " and ".join(repr(self.headings[i]) for i in found[:2])
@@ -275,7 +275,7 @@ class Table:
         return True
 
     @cached_property
-    def _placing(self) -> dict[str, int | None]:
+    def _coordinate_columns(self) -> dict[str, int | None]:
         """The columns of the coordinates, if they go by other than the usual headings."""
         pairs = [self.coordinates] if self.coordinates else headers.coordinate_pairs(self.headings)
         usual = any(all(headers.matching(self.headings, n) for n in pair) for pair in (LONLAT, XY))
