@@ -32,7 +32,7 @@ def progress_result(survey: Survey, path: str, lead: Sequence[str] = ()) -> Resu
         hint = f"Next: geoacs estimate {path}"
     else:
         lines += pending_lines(survey)
-        hint = f"Next: geoacs sheet {path} KIT.gpkg for a phone, or SHEET.csv for paper"
+        hint = f"Next: geoacs sheet {path} FOLDER for a phone, or SHEET.csv for paper"
     data = status | {"seed": survey.seed, "route": survey.frame.ids(route(survey))}
     return Result(data, "\n".join(lines), hint)
 

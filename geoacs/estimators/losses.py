@@ -63,6 +63,8 @@ class Losses:
         How many units of the frame are.
     hides_variance
         Whether any initial unit has a stand-in.
+    follows_reach
+        Whether the stand-ins allow for patches that were followed on the spot.
     freedom
         What the losses leave of the variance estimate's degrees of freedom.
     groups_left
@@ -113,6 +115,7 @@ class Losses:
         self.freedom = max(self._replication.freedom - groups_lost, 1)
 
         self._reach = reach
+        self.follows_reach = reach is not None
         self._reach_odds = self._odds_of_going_unreached(reach) if reach else np.zeros(len(units))
         self._odds = self._odds_of_loss()
 

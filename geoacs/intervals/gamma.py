@@ -2,8 +2,8 @@
 
 With t the estimate and v its variance estimate:
 
-1. w, what one more find would add, is the larger of the largest contribution of an initial unit,
-   and the heaviest weight times the smallest find. A weight is 1 / π - 1.
+1. w, what one more find would add, is the larger of the largest contribution of an initial unit
+   or strip, and the heaviest weight times the smallest find. A weight is 1 / π - 1.
 2. With d < 10 degrees of freedom, v is at least the variance of independent draws. For any d, it is
    multiplied by (Student's t on d + 2 degrees / z)².
 3. The lower bound is the α / 2 quantile of a gamma with mean t and variance v. The upper is the
@@ -20,7 +20,7 @@ import scipy
 
 from geoacs._arrays import Floats, Ints
 from geoacs.estimators import EstimatorName
-from geoacs.initial import Formulas
+from geoacs.initial import DesignTags, Formulas
 from geoacs.intervals.base import (
     ROUNDING,
     Evidence,
@@ -40,11 +40,9 @@ def allowances(terms: InitialTerms, estimator: str) -> Summary:
     """`one_more_find` for the estimator's source; and for a ratio, its ``gain``."""
     source = terms.catalogue.contribution_source(estimator)
     if source not in terms.cache:
-        with_replacement = terms.catalogue.initial.tags.repeats
         contributions = terms.contributions(source)
-        terms.cache[source] = one_more_find(
-            terms.formulas, terms.slots, contributions, with_replacement
-        )
+        tags = terms.catalogue.initial.tags
+        terms.cache[source] = one_more_find(terms.formulas, terms.slots, contributions, tags)
     name = EstimatorName.parse(estimator)
     if name.ratio:
         return {**terms.cache[source], "gain": terms.gain(name.base)}
@@ -52,7 +50,7 @@ def allowances(terms: InitialTerms, estimator: str) -> Summary:
 
 
 def one_more_find(
-    formulas: Formulas, slots: Ints, contributions: Floats, with_replacement: bool
+    formulas: Formulas, slots: Ints, contributions: Floats, tags: DesignTags
 ) -> Summary:
     """Step 1, and the variance of independent draws, from each slot's term in the estimate.
 
@@ -62,7 +60,7 @@ def one_more_find(
     and ``independent``, the variance Σ (1 - π) (e / π)², where e is a value less the values' mean.
     """
     weights = formulas.weights(slots)
-    unseen_weights = weights if with_replacement else (weights - 1 / formulas.frame.size).clip(0)
+    unseen_weights = weights if tags.repeats else (weights - 1 / formulas.frame.size).clip(0)
     drawn = weights > 0
     values = np.divide(contributions, weights, out=np.zeros(weights.shape), where=drawn)
 
@@ -76,7 +74,10 @@ def one_more_find(
         values[never_empty] = np.nan_to_num(own - np.nanmedian(own, axis=1, keepdims=True))
 
     def reach(finds: Floats) -> Floats:
-        largest = (finds * unseen_weights).max(axis=1)
+        terms = finds * unseen_weights
+        if tags.side_by_side:  # what was drawn is the strip, and it meets a patch as a whole
+            terms = terms.reshape(len(terms), formulas.replication().groups, -1).sum(axis=2)
+        largest = terms.max(axis=1)
         smallest_find = np.where(finds > 0, finds, np.inf).min(axis=1)
         smallest_find[np.isinf(smallest_find)] = 0
         return np.asarray(np.maximum(largest, unseen_weights.max(axis=1) * smallest_find))
@@ -144,7 +145,8 @@ register_interval(
         "quantile of a gamma with mean t and variance v, and the upper bound is the upper quantile "
         "of one with mean t + w and variance v + w². Each initial unit has the weight 1/π − 1, and "
         "the value that it carries in the Hansen–Hurwitz estimator (its own, with no growth), "
-        "taken from the median if none is 0. Then w is the larger of the largest weighted value, "
+        "taken from the median if none is 0. Then w is the larger of the largest weighted value "
+        "(for strips, the largest sum of them in one strip), "
         "and the heaviest weight times the smallest positive value. For d degrees of freedom, v "
         "was multiplied by the square of Student's quantile on d + 2 degrees over the normal one, "
         "after being raised to the variance of independent draws if d was under 10. With negative "

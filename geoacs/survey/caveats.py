@@ -256,6 +256,12 @@ def _losses(analysis: Analysis) -> Iterator[Note]:
             f"average of the initial units that were counted{stratum}{size}. "
             f"{_direction_of_losses(analysis)}"
         )
+        if is_unreached.any() and analysis.losses.follows_reach:
+            # As benchmarks/mishaps.py finds. The richest of such surveys get no total at all.
+            rest += (
+                " Patches were followed before the initial sample was done. That is allowed for, "
+                "but such surveys still tend to come out low."
+            )
         yield Note("lost_initial", " and ".join(by_id) + rest, " and ".join(in_all) + rest)
     blocked = units[~is_initial]
     if len(blocked):

@@ -1,5 +1,6 @@
 """The atlas's pages: an index with the rule, a page for each group of stops, and patch forms."""
 
+import logging
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -60,6 +61,11 @@ def write_atlas(
             file = path.with_stem(f"{path.stem}-{crew}")
             if share or survey.complete:  # which `Atlas` refuses
                 atlases[file] = Atlas(survey, share=share, crew=crew, **options)
+        if len(atlases) < crews:
+            logging.getLogger("geoacs").warning(
+                f"There is work for only {len(atlases)} of the {crews} crews, since a patch stays "
+                "with one."
+            )
     for file in atlases:
         check_output(file, overwrite)
 
