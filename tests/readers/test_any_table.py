@@ -14,7 +14,7 @@ import geoacs
 from geoacs import InputError
 from geoacs.readers.tables import page
 from geoacs.readers.tables.numbers import NumberReader
-from geoacs.readers.tables.table import guarded, unguarded
+from geoacs.readers.tables.table import escape_formula, unescape_formula
 
 HEADERS = [
     *(
@@ -108,7 +108,10 @@ def test_a_written_number_is_read_right_or_refused(number, decimals, marks, grou
 
 @given(st.text("'=+-@\" \ta1", max_size=5))
 def test_guarded_text_is_no_formula_and_comes_back(text):
-    assert not guarded(text).lstrip().startswith(tuple("=+-@")) and unguarded(guarded(text)) == text
+    assert (
+        not escape_formula(text).lstrip().startswith(tuple("=+-@"))
+        and unescape_formula(escape_formula(text)) == text
+    )
 
 
 @pytest.fixture

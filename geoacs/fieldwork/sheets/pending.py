@@ -11,7 +11,7 @@ from geoacs._arrays import Array, Bools, Floats, Ints
 from geoacs.fieldwork.returned import STAMP, Stamp
 from geoacs.fieldwork.routes import is_gridded, route
 from geoacs.frames import Cells, Frame, ground
-from geoacs.readers.tables.table import guarded
+from geoacs.readers.tables.table import escape_formula
 from geoacs.survey import Survey
 from geoacs.survey.layers import frame_fields
 from geoacs.survey.records import AUX, DATE, INACCESSIBLE, NOTE, OBSERVER, PRESENT, RANK, VALUE
@@ -158,7 +158,7 @@ def _patch_column(survey: Survey, units: Ints) -> list[str | None]:
 
 
 def _as_plain_text(text: str) -> str:
-    return guarded("".join(filter(str.isprintable, text)))
+    return escape_formula("".join(filter(str.isprintable, text)))
 
 
 def _corner_columns(shapes: Array) -> dict[str, Any]:

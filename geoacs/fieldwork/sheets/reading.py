@@ -13,7 +13,7 @@ from geoacs.readers.tables import headers
 from geoacs.readers.tables.book import Book
 from geoacs.readers.tables.numbers import is_number
 from geoacs.readers.tables.page import Cell, InvalidCell, text_of
-from geoacs.readers.tables.table import Table, unguarded
+from geoacs.readers.tables.table import Table, unescape_formula
 from geoacs.survey import Survey
 from geoacs.survey.layers import frame_fields
 from geoacs.survey.recording import Fault
@@ -126,7 +126,7 @@ def words_in(cell: Cell) -> str:
     """A cell as text. Empty for R's NA."""
     if isinstance(cell, InvalidCell):
         return cell.what.removeprefix("the date or time ")
-    return "" if text_of(cell) == "NA" else unguarded(text_of(cell))
+    return "" if text_of(cell) == "NA" else unescape_formula(text_of(cell))
 
 
 def _columns_of_fields(

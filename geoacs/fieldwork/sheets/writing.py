@@ -30,7 +30,7 @@ from geoacs.frames.ids import whole_number
 from geoacs.readers.tables import workbook
 from geoacs.readers.tables.book import Book
 from geoacs.readers.tables.page import is_blank, text_of
-from geoacs.readers.tables.table import guarded
+from geoacs.readers.tables.table import escape_formula
 from geoacs.wording import listing
 
 _WORKSHEET_ROWS = 1_048_575
@@ -56,7 +56,7 @@ def write_csv(sheet: pd.DataFrame, path: Path) -> None:
             "numbers or dates. Write an .xlsx sheet, or import unit_id as text."
         )
     if has_text_ids:
-        sheet = sheet.assign(unit_id=[guarded(unit_id) for unit_id in ids])
+        sheet = sheet.assign(unit_id=[escape_formula(unit_id) for unit_id in ids])
     text = io.StringIO()
     csv.writer(text).writerow(sheet.columns)
     rows = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC if has_text_ids else csv.QUOTE_MINIMAL)
@@ -79,7 +79,7 @@ def write_xlsx(sheet: pd.DataFrame, path: Path) -> None:
     ids = _xml_ids(sheet)
     as_text = not all(map(_survives_as_number, ids))
     # Reading removes a leading apostrophe and unwraps ="007", so such an id must be escaped.
-    texts = [guarded(text) if text.startswith(("'", '="')) else text for text in ids]
+    texts = [escape_formula(text) if text.startswith(("'", '="')) else text for text in ids]
     sheet = sheet.assign(unit_id=texts if as_text else list(map(int, ids)))
     if not workbook.has_openpyxl():  # GDAL writes the same cells, with no formatting
         pyogrio.write_dataframe(sheet.convert_dtypes(), path, layer="sheet", driver="XLSX")

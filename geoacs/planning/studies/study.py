@@ -16,7 +16,7 @@ from geoacs.planning.studies.listing import shortlist
 from geoacs.planning.studies.populations import StudyPopulation
 from geoacs.planning.studies.ranking import rank
 from geoacs.planning.studies.results import ArmResult
-from geoacs.readers.tables.table import guarded
+from geoacs.readers.tables.table import escape_formula
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +97,9 @@ class Study:
         """
         table = self.table.copy()
         for key in table.columns.difference(table.select_dtypes(["number", "bool"]).columns):
-            table[key] = [guarded(cell) if isinstance(cell, str) else cell for cell in table[key]]
+            table[key] = [
+                escape_formula(cell) if isinstance(cell, str) else cell for cell in table[key]
+            ]
         with new_file(path, overwrite, [".csv"]) as draft:
             table.to_csv(draft, index=False, encoding="utf-8-sig", errors="replace")
 

@@ -27,13 +27,13 @@ IN_ONE_COLUMN = (
 _FORMULA_LIKE = re.compile(r"['\s]*[=+\-@]")
 
 
-def guarded(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Text as a spreadsheet must be given it, lest it be taken for a formula."""
     return "'" + text if _FORMULA_LIKE.match(text) else text
 
 
-def unguarded(text: str) -> str:
-    """The inverse of `guarded`. It also undoes ``="007"``, with which people keep zeros."""
+def unescape_formula(text: str) -> str:
+    """The inverse of `escape_formula`. It also undoes ``="007"``, which keeps leading zeros."""
     as_formula = re.fullmatch(r'="([^"]*)"', text)
     if as_formula:
         return as_formula[1]
@@ -174,7 +174,7 @@ class Table:
                 self.fault(i, f"{self.headings[column]} is {cell.what}; {cell.way_out}")
                 ids.append(None)
             else:
-                ids.append(unguarded(cell) if isinstance(cell, str) else text_of(cell))
+                ids.append(unescape_formula(cell) if isinstance(cell, str) else text_of(cell))
         if numbered:
             mark = {",": ".", ";": ","}.get(self.page.delimiter, "")
             for i, plain in enumerate(numbers.whole_ids([text or "" for text in ids], mark)):
