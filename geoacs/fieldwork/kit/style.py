@@ -108,7 +108,7 @@ def cells_style(
     categories = "Symbology|Labeling|Fields|Forms|CustomProperties|LayerConfiguration"
     root = Element("qgis", version="3.22.0", styleCategories=categories, labelsEnabled="1")
     root.append(_renderer(expressions, dimension, cautions))
-    root.append(_labels(expressions, label_scale))
+    root.append(_labels(expressions, form, label_scale))
     root.extend(_form(form, expressions))
     properties: dict[str, Any] = {f"QFieldSync/is_{what}_locked": True for what in _LOCKS}
     for name, text in expressions.variables().items():
@@ -177,9 +177,11 @@ def _symbol(name: str, look: _Look, dimension: int, size: float = 4) -> Element:
     return symbol
 
 
-def _labels(expressions: KitExpressions, scale: float) -> Element:
+def _labels(expressions: KitExpressions, form: Form, scale: float) -> Element:
     """A counted cell shows its count; one to visit, its id and what else the crew must know."""
     name = "'#', unit_id"
+    if {"station", "offset"} <= set(form.read_only):  # a crew with a tape goes by these
+        name += ", '\\n', station, '\\n', offset"
     if RANK in expressions.numbers:
         name += f", '\\nset ' || \"{SET}\""
     turn = f"'\\nturn ' || {TURN}" if expressions.cap else "''"
