@@ -60,6 +60,16 @@ def test_a_few_strips_have_at_least_the_variance_of_independent_draws():
     assert [row["total_lower"], row["total_upper"]] == by_the_manual(22, 220, independent, 9 * 6, 3)
 
 
+def test_the_allowance_of_strips_is_for_a_whole_strip():
+    grid = np.zeros((5, 40))
+    grid[:3, 0] = 6, 5, 4
+    population, design = setting(grid, initial="strips", psu="5x1", m=4, rule="none")
+    survey = design.run(population, initial_units=np.arange(1, 201).reshape(5, -1)[:, :4].ravel())
+    row = survey.estimate().loc["ht"]
+    variance = 40 * 36 * np.var([15, 0, 0, 0], ddof=1) / 4
+    assert [row["total_lower"], row["total_upper"]] == by_the_manual(15, 150, variance, 9 * 15, 3)
+
+
 def test_thinly_sampled_ground_counts_with_the_smallest_find():
     grid, strata = np.zeros((1, 220)), [[1] * 20 + [2] * 200]
     grid[0, :2] = 9, 3
