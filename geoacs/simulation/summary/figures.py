@@ -68,7 +68,17 @@ class Simulation:
     _setting: Setting | None
 
     def overrun(self, budget: float) -> float:
-        """The chance that a survey costs more than `budget`."""
+        """The chance that a survey costs more than a budget.
+
+        Parameters
+        ----------
+        budget : float
+            In the units of the costs; by default, in units sampled.
+
+        Returns
+        -------
+        float
+        """
         return self._costs.above(budget)
 
     def to_dict(self) -> dict[str, Any]:
