@@ -54,7 +54,7 @@ def zipped(name, folder=""):
         "a.geojsonl",
         "a.gdb",
         "forêt 湿地 #1.shp",
-        "it's a?b%20.gpkg",
+        "it's a%20.gpkg" if os.name == "nt" else "it's a?b%20.gpkg",  # Windows forbids ?
     ],
 )
 def test_every_format_gives_the_same_population(name):

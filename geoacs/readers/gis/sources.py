@@ -229,7 +229,8 @@ def typed(column: Any) -> Any:
     numbers = {text: whole_number(text) for text in pd.unique(column[pd.notna(column)])}
     if None in numbers.values() or not numbers:
         return column
-    return np.frompyfunc(numbers.get, 1, 1)(column)
+    with np.errstate(invalid="ignore"):  # on Windows, looking up NaN draws a warning
+        return np.frompyfunc(numbers.get, 1, 1)(column)
 
 
 def _in_memory(source: Any, options: ReadOptions) -> Raster | Layer:
