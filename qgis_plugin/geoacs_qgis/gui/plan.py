@@ -47,7 +47,7 @@ _USUAL_BUDGET = 150
 _INITIAL_DESIGNS = list(TABLE["initial"]["choices"])
 _NO_LIMIT = "No limit: one large patch can multiply the work"
 _NO_GROWTH = list(TABLE["rule"]["choices"]).index("none")
-_MOST_PARTS = 20  # a layer of more polygons is taken for a grid, until a cell size is given
+_MOST_BOUNDARY_POLYGONS = 20  # a layer with more is taken for a grid, and gets no cell size
 
 
 class PlanDialog(QDialog):
@@ -147,12 +147,13 @@ class PlanDialog(QDialog):
         for widget in (self.plan, self.others):
             widget.setEnabled(not busy)
 
-    def _fit_cells(self, *_: object) -> None:
+    def _suggest_cell_size(self, *_: object) -> None:
         layer = self.area.currentLayer()
-        gridded = not isinstance(layer, QgsVectorLayer) or layer.featureCount() > _MOST_PARTS
+        is_vector = isinstance(layer, QgsVectorLayer)
+        gridded = not is_vector or layer.featureCount() > _MOST_BOUNDARY_POLYGONS
         self.numbers["CELL_SIZE"].setValue(0 if layer is not None and gridded else _USUAL_CELL_SIZE)
 
-    def _leave(self, signal: Any, value: object) -> None:
+    def _close_and_emit(self, signal: Any, value: object) -> None:
         if self.task is None:
             self.reject()
             signal.emit(value)
@@ -204,23 +205,23 @@ class PlanDialog(QDialog):
         no_budget = "Not needed" if self.given.get("RULE") == _NO_GROWTH else _NO_LIMIT
         no_start = "As the design has it" if is_advised else "Three quarters of the most"
         self.numbers = {
-            "CELL_SIZE": _box(QDoubleSpinBox(), "The layer's own cells", " m"),
-            "MAX_UNITS": _box(QSpinBox(), no_budget),
-            "N": _box(QSpinBox(), no_start),
+            "CELL_SIZE": _optional_number(QDoubleSpinBox(), "The layer's own cells", " m"),
+            "MAX_UNITS": _optional_number(QSpinBox(), no_budget),
+            "N": _optional_number(QSpinBox(), no_start),
         }
         if not is_advised:
-            self._fit_cells()
+            self._suggest_cell_size()
             self.numbers["MAX_UNITS"].setValue(_USUAL_BUDGET)
         for name, box in self.numbers.items():
             if self.given.get(name):
                 box.setValue(self.given[name])
-        self.area.layerChanged.connect(self._fit_cells)
+        self.area.layerChanged.connect(self._suggest_cell_size)
 
     def _lay_out(self, introduction: str) -> None:
         lead = paragraph(introduction)
         self.message = paragraph("")
         for label in (lead, self.message):
-            label.linkActivated.connect(lambda name: self._leave(self.command, name))
+            label.linkActivated.connect(lambda name: self._close_and_emit(self.command, name))
         self.message.hide()
         known = QHBoxLayout()
         known.addWidget(self.known, stretch=1)
@@ -243,7 +244,7 @@ class PlanDialog(QDialog):
         buttons.addButton(QDialogButtonBox.StandardButton.Cancel)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
-        self.others.clicked.connect(lambda: self._leave(self.more, self.parameters()))
+        self.others.clicked.connect(lambda: self._close_and_emit(self.more, self.parameters()))
         column = QVBoxLayout(self)
         column.setSizeConstraint(QVBoxLayout.SizeConstraint.SetMinimumSize)
         column.addWidget(lead)
@@ -314,8 +315,8 @@ class _Feedback(QgsProcessingFeedback):
         self.errors.append(text)
 
 
-def _box(box: Any, unset: str, suffix: str = "") -> Any:
-    """Its lowest value, 0, stands for no value."""
+def _optional_number(box: Any, unset: str, suffix: str = "") -> Any:
+    """Set up a spin box in which 0 stands for no value, and is shown as the text `unset`."""
     box.setRange(0, 100_000_000)
     box.setSpecialValueText(unset)
     box.setSuffix(suffix)

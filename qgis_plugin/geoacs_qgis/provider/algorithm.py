@@ -242,7 +242,10 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 def _take_over_loading(context: QgsProcessingContext, written: Path | None) -> QgsProject | None:
-    """The project that asked for this file. Processing would load one layer, and no style."""
+    """Cancel Processing's loading of the output, and give the project that wanted it, if any.
+
+    Processing would load one layer of the file, with no style. `FILE_CHANGES` loads them all.
+    """
     waiting = context.layersToLoadOnCompletion()
     for source in waiting:
         if Path(source).absolute() == written:

@@ -72,7 +72,7 @@ _BY_KIND: dict[str, type[Parameter]] = {
 }
 _LAYER_KINDS = {"LAYER": POLYGONS, "LINE": LINES, "POINTS": POINTS, "RASTER": RASTER}
 _FIELDS = ("FIELD", "ZONES", "MAP")  # the metavars of flags that may name a field
-# What a dialog needs to know of a flag, and the command line does not.
+# For each flag, the attributes of its `Parameter` that the engine's description does not give.
 _IN_DIALOGS: dict[str, dict[str, Any]] = {
     "aux-mean": {"label": "Known mean of the auxiliary variable", "least": -1e15},
     "blur": {"label": "To publish: place no find more closely than, in metres"},
@@ -106,7 +106,7 @@ _CHOICE_LABELS = {
     "ha": "Hectare",
     "km2": "Square kilometre",
 }
-# Pickers that are not named after their flag.
+# A picker is one box of a dialog. Most are named after their flag; these are the others, by flag.
 _OTHER_PICKERS = {"n": "sizes", "neighbours": "distance"}
 
 
@@ -219,7 +219,10 @@ def _part_of(layer: Layer) -> Parameter:
 
 
 def merge_pickers(values: Mapping[str, Any], described: Mapping[str, Any]) -> dict[str, Any]:
-    """The flags that the `values` of their `pickers` stand for."""
+    """Undo `pickers`: give one value for each flag, or refuse if two of its boxes are filled in.
+
+    `values` and the result are by flag, as in ``strata-layer``. `described` is from `flags_of`.
+    """
     flags = dict(values)
     flags.pop(SELECTED_ONLY.flag, None)
     if "distance" in flags:

@@ -12,7 +12,7 @@ from qgis.core import (
     QgsProcessingOutputVectorLayer,
 )
 
-BEST = object()
+BEST = object()  # in an output's keys, a placeholder for the name of the recommended estimator
 
 
 class Output(NamedTuple):

@@ -30,7 +30,7 @@ TITLES = {
     "study_area": "Study area",
     "estimates": "Estimates",
 }
-_LATER = ("checks", "parts")  # shown once they have rows
+_EMPTY_AT_FIRST = ("checks", "parts")  # shown once they have rows
 
 
 def open_layer(path: Path, name: str) -> QgsVectorLayer:
@@ -88,7 +88,7 @@ def show(project: QgsProject, path: Path) -> None:
         if loaded(project, path, name):
             continue
         layer = open_layer(path, name)
-        if layer.isValid() and (name not in _LATER or layer.featureCount()):
+        if layer.isValid() and (name not in _EMPTY_AT_FIRST or layer.featureCount()):
             if group is None:
                 group = project.layerTreeRoot().insertGroup(0, title(path))
             project.addMapLayer(layer, False)
@@ -120,7 +120,7 @@ def _has_new_layers(project: QgsProject, path: Path) -> bool:
     """Whether a survey in the project has got its first checks or parts."""
     return bool(loaded(project, path, "units")) and any(
         not loaded(project, path, name) and open_layer(path, name).featureCount() > 0
-        for name in _LATER
+        for name in _EMPTY_AT_FIRST
     )
 
 
