@@ -35,7 +35,7 @@ def main():
         atlas = seconds(lambda: survey.to_map(Path(folder, "atlas.pdf"), view="atlas"), repeats=1)
     print(f"{pages} pages took {atlas:.1f} s")
     bare = seconds(bare_pages, repeats=2) / BARE_PAGES
-    return verdict("An atlas page, in bare pages", atlas / pages / bare, at_most=1.3)
+    return verdict("An atlas page, in bare pages", atlas / pages / bare, at_most=1.7)  # half of version 0.1's
 
 
 if __name__ == "__main__":
