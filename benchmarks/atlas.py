@@ -35,7 +35,8 @@ def main():
         atlas = seconds(lambda: survey.to_map(Path(folder, "atlas.pdf"), view="atlas"), repeats=1)
     print(f"{pages} pages took {atlas:.1f} s")
     bare = seconds(bare_pages, repeats=2) / BARE_PAGES
-    return verdict("An atlas page, in bare pages", atlas / pages / bare, at_most=1.7)  # half of version 0.1's
+    # Version 0.1 took about 3.5.
+    return verdict("An atlas page, in bare pages", atlas / pages / bare, at_most=1.7)
 
 
 if __name__ == "__main__":

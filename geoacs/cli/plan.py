@@ -52,6 +52,12 @@ def run(args: argparse.Namespace) -> Result:
     warning = survey.design.effort_warning(survey.frame)
     if warning:
         logging.getLogger("geoacs").warning(warning)
+    tags = survey.design.initial.tags
+    if "aux" in given and not (tags.guided or tags.by_size or tags.ranks):
+        logging.getLogger("geoacs").warning(
+            "--aux does not steer this draw, and serves only for ratio estimates. To lean the "
+            "sample towards it, add --initial guided."
+        )
     size = f"{survey.initial_size:,} initial units of {survey.frame.size:,}"
     return progress_result(survey, args.out, [f"Planned {size} (seed {survey.seed})."])
 

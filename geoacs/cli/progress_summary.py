@@ -52,9 +52,15 @@ def _done(survey: Survey, status: Mapping[str, Any]) -> str:
     text = f"{status['done']:,} of {counted(status['final_size'], 'sampled unit')} done"
     if survey.design.rule.tags.grows and not survey.complete:
         text += " so far"
-    others = ("inaccessible", "unreached", "outside")
-    extras = [f"{status[key]:,} {key}" for key in others if status[key]]
-    return f"{text} ({', '.join(extras)})." if extras else f"{text}."
+    # Only the initial units that went unreached stay in the sample, and so in that sum.
+    unreached = len(survey.progress.unreached_initial)
+    others = {"inaccessible": status["inaccessible"], "unreached": unreached}
+    others["outside"] = status["outside"]
+    extras = [f"{count:,} {word}" for word, count in others.items() if count]
+    text += f" ({', '.join(extras)})." if extras else "."
+    if status["unreached"] > unreached:
+        text += f" {counted(status['unreached'] - unreached, 'added unit')} went unreached."
+    return text
 
 
 def _effort(survey: Survey, status: Mapping[str, Any]) -> list[str]:

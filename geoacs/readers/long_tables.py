@@ -57,8 +57,9 @@ _DEAD = {
     "(is)?a?live": NO,
 }
 
+_DUPLICATES = "Concentrations do not add up: for duplicate samples, keep one row with their mean."
 _BLANK = "|".join(map(re.escape, sorted(NO_NAME)))
-_NOTHING = r"none( found)?|nil|nothing|empty|no \w+( found)?"
+_NOTHING = r"[-–—]+|none( found)?|nil|nothing|empty|no \w+( found)?"
 
 
 class RowValues(NamedTuple):
@@ -275,8 +276,10 @@ def combine_rows(
         names, codes = split_names(rows, counting & known & (values.numbers != 0), variable_names)
     else:
         names, codes = [], np.zeros(len(keys), np.int64)
+    slots = np.where(counting & (codes >= 0), unit * (len(names) + 1) + codes, -1)
+    if options.sum_rows and is_measured(rows):
+        _check_summed_measurements(rows, slots)
     if not options.sum_rows:
-        slots = np.where(counting & (codes >= 0), unit * (len(names) + 1) + codes, -1)
         counting &= ~_duplicate_rows(rows, slots, values, repeats_allowed)
         if not options.split:
             _refuse_several_names(rows, counting & known)
@@ -445,6 +448,22 @@ def _duplicate_rows(rows: Rows, slots: Ints, values: RowValues, allowed: bool) -
     return np.asarray(again)
 
 
+def _check_summed_measurements(rows: Rows, slots: Ints) -> None:
+    """Weights add up, and so do the members of a group of analytes. A duplicate result does not."""
+    table = pd.DataFrame({"slot": slots})[slots >= 0]
+    if not table.duplicated().any():
+        return
+    for column in columns_like(rows, ANALYTES)[:1]:
+        table["analyte"] = [plain_name(text) for text in rows.texts(column)[slots >= 0]]
+        twice = table.index[table.duplicated(keep=False)].to_numpy()
+        if len(twice):
+            raise InputError(
+                f"{rows.name} has an analyte twice for one unit, in {named_rows(rows, twice)}. "
+                f"{_DUPLICATES}"
+            )
+    rows.options.note(f"{rows.name}: --sum-rows added up each unit's measurements.")
+
+
 def _is_pasted_twice(texts: pd.DataFrame, slots: Ints) -> bool:
     half = len(texts) // 2
     distinct = len(np.unique(slots)) == half > 1
@@ -460,7 +479,12 @@ def _several_rows_error(rows: Rows, texts: pd.DataFrame, which: Bools) -> InputE
         same, ways = "unit and name", "--where COLUMN=VALUE to take some of them"
     else:
         same, ways = "unit", f"--split {heading} if each row is another species or analyte"
+    several = (
+        f"{rows.name} has several rows for the same {same}, such as {named_rows(rows, which)}."
+    )
+    if is_measured(rows):
+        return InputError(f"{several} {_DUPLICATES} Or give {ways}; or for weights, --sum-rows.")
     return InputError(
-        f"{rows.name} has several rows for the same {same}, such as {named_rows(rows, which)}. "
-        f"Give --sum-rows to add them up, or {ways}. If a row is there by mistake, delete it."
+        f"{several} Give --sum-rows to add them up, or {ways}. "
+        "If a row is there by mistake, delete it."
     )

@@ -13,10 +13,11 @@ from geoacs.readers.rows import (
     YES,
     Rows,
     columns_like,
-    heading_key,
+    heading_stem,
     holds,
     named_rows,
     plain_name,
+    value_columns,
 )
 from geoacs.readers.tables.numbers import is_figure
 from geoacs.wording import counted
@@ -86,9 +87,13 @@ def read_with_limits(rows: Rows, column: int, unread: Bools) -> tuple[Floats, Bo
             raise _not_a_count_error(
                 rows, f"{qualifier!r} qualifies {heading!r}", which & (numbers > 0)
             )
+    if rows.options.measured:
+        rejected = _rejected(rows, column)
+        numbers[rejected] = np.nan
+        below &= ~rejected
     lacking = below & ~(numbers > 0)
     limit_columns = columns_like(rows, f"(?!below|under)({_LIMIT_HEADINGS})")
-    limits = _paired_with(rows, column, limit_columns)
+    limits = _paired_with(rows, column, limit_columns, limit_columns if lacking.any() else [])
     if lacking.any() and limits:
         others = dict.fromkeys(np.flatnonzero(~lacking).tolist(), "")
         numbers[lacking] = rows.read_numbers(limits[0], others)[lacking]
@@ -100,8 +105,27 @@ def read_with_limits(rows: Rows, column: int, unread: Bools) -> tuple[Floats, Bo
         )
     if below.any():
         count = counted(int(below.sum()), "non-detect")
-        rows.options.note(f"{rows.name}: {heading!r} has {count}, each kept with its limit.")
+        kept = "kept" if below.sum() == 1 else "each kept"
+        rows.options.note(f"{rows.name}: {heading!r} has {count}, {kept} with its limit.")
     return numbers, below
+
+
+def _rejected(rows: Rows, column: int) -> Bools:
+    """The rows whose result the laboratory has withdrawn, with the qualifier R."""
+    likely = [
+        other for other in columns_like(rows, ".*(qual|flag).*|.*q") if rows.holds_text(other)
+    ]
+    marks = {other: holds(rows, other, "r|rejected") for other in likely}
+    in_use = [other for other in likely if marks[other].any()]
+    rejected = np.zeros(len(rows), bool)
+    for other in _paired_with(rows, column, likely, in_use):
+        if other in in_use:
+            rejected |= marks[other]
+            rows.options.note(
+                f"{rows.name}: {rows.headings[other]!r} marks {named_rows(rows, marks[other])} as "
+                "rejected, so no value was taken from there."
+            )
+    return rejected
 
 
 def _not_a_count_error(rows: Rows, what: str, which: Bools) -> InputError:
@@ -115,8 +139,9 @@ def _qualifiers(rows: Rows, column: int) -> dict[str, Bools]:
     """The rows that a column beside the values marks as non-detects, by its heading."""
     marks: dict[int, Bools] = {}
     likely = columns_like(rows, QUALIFIER_HEADINGS)
+    no_qualifiers = {column, *value_columns(rows), *columns_like(rows, KINDS)}
     nearby = [other for other in (column - 1, column + 1) if 0 <= other < len(rows.headings)]
-    for other in sorted({*likely, *nearby} - {column, *columns_like(rows, KINDS)}):
+    for other in sorted({*likely, *nearby} - no_qualifiers):
         if not rows.holds_text(other):
             continue
         if other in likely:
@@ -127,21 +152,47 @@ def _qualifiers(rows: Rows, column: int) -> dict[str, Bools]:
         marks[other] = holds(rows, other, YES) | marks.get(other, False)
     for other in columns_like(rows, _YES_IF_DETECTED):
         marks[other] = holds(rows, other, NO) | marks.get(other, False)
-    own = _paired_with(rows, column, sorted(marks))
+    in_use = [other for other in marks if marks[other].any()]
+    own = _paired_with(rows, column, sorted(marks), in_use)
     return {rows.headings[other]: marks[other] for other in own if marks[other].any()}
 
 
-def _paired_with(rows: Rows, column: int, candidates: list[int]) -> list[int]:
-    """Which of some columns of qualifiers or limits go with this column of values."""
-    keys = [heading_key(re.split(r"[(\[]", heading)[0]) for heading in rows.headings]
+def _paired_with(rows: Rows, column: int, candidates: list[int], in_use: list[int]) -> list[int]:
+    """Which of some columns of qualifiers or limits go with this column of values.
+
+    One that is `in_use` is refused if it could be that of any of several variables.
+    """
+    owners = _owners(rows, column, candidates)
+    known = value_columns(rows)
+    if rows.options.split:  # its results are in one column, and any other is said of the unit
+        takes_the_rest = column not in known
+    else:
+        takes_the_rest = True
+        unclear = [each for each in in_use if owners[each] is None]
+        if unclear and len({column, *known}) > 1 and rows.options.measured:
+            heading = rows.headings[unclear[0]]
+            raise InputError(
+                f"{rows.name}: nothing shows which variable {heading!r} belongs to. Put that name "
+                f"before it, as in '{rows.headings[column]} {heading}', or write each non-detect "
+                "as <0.5."
+            )
+    mine = (column, None) if takes_the_rest else (column,)
+    return [candidate for candidate in candidates if owners[candidate] in mine]
+
+
+def _owners(rows: Rows, column: int, candidates: list[int]) -> dict[int, int | None]:
+    """The column of values that each candidate is named after or stands beside, if that shows."""
     if not candidates:
-        return []
+        return {}
+    keys = list(map(heading_stem, rows.headings))
+    known = {column, *value_columns(rows)}
     values = [other for other in range(len(keys)) if other not in candidates and keys[other]]
-    values = [other for other in values if other == column or _holds_results(rows, other)]
+    values = [other for other in values if other in known or _holds_results(rows, other)]
 
     def owner(candidate: int) -> int | None:
         key = keys[candidate]
         named = [other for other in values if key.startswith(keys[other]) and len(keys[other]) > 1]
+        named = named or [other for other in known if key.endswith(keys[other]) and keys[other]]
         if named:
             return max(named, key=lambda other: len(keys[other]))
         # Where each analyte has such a column, they all stand on the same side of their values.
@@ -150,7 +201,7 @@ def _paired_with(rows: Rows, column: int, candidates: list[int]) -> list[int]:
                 return candidate + side
         return None
 
-    return [candidate for candidate in candidates if owner(candidate) in (column, None)]
+    return {candidate: owner(candidate) for candidate in candidates}
 
 
 def _holds_results(rows: Rows, column: int) -> bool:

@@ -50,6 +50,9 @@ class ReadOptions:
         Whether several rows for one unit are added up.
     measured : bool
         Whether the values are measurements, which may be non-detects, and not counts.
+    value_headings : tuple of str
+        The columns that are known to hold the values of variables. Whatever such a column is
+        called, it is no flag, and a qualifier has to show which of them it belongs to.
     notes : list of str
         What was assumed, merged or left out so far.
     matched : dict
@@ -66,6 +69,7 @@ class ReadOptions:
     split: str | None = None
     sum_rows: bool = False
     measured: bool = False
+    value_headings: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
     matched: dict[RowFilter, str] = field(default_factory=dict, init=False)
     unmatched: dict[RowFilter, str] = field(default_factory=dict, init=False)

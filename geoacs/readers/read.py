@@ -180,8 +180,10 @@ def read_population(
     _check_names(value=value)
     for other in variables:
         _check_names(variables=other)
-    long_table = request.read_options(split=split, sum_rows=bool(sum_rows), measured=bool(measure))
     named = tuple(other for other in variables if isinstance(other, str))
+    long_table = request.read_options(split=split, sum_rows=bool(sum_rows), measured=bool(measure))
+    if named:
+        long_table.value_headings = named if split else (str(value or "value"), *named)
     unit_source = request.read_units(
         source, Columns(True, None if value is None else str(value), named), long_table
     )

@@ -88,17 +88,30 @@ def plain_name(text: str) -> str:
 
 
 def columns_like(rows: Rows, pattern: str) -> list[int]:
-    """The columns whose `heading_key` fits a regular expression."""
+    """The columns whose `heading_key` fits a regular expression, other than `value_columns`."""
     keys = map(heading_key, rows.headings)
-    return [column for column, key in enumerate(keys) if re.fullmatch(pattern, key)]
+    fitting = [column for column, key in enumerate(keys) if re.fullmatch(pattern, key)]
+    return sorted(set(fitting).difference(value_columns(rows))) if fitting else []
+
+
+def value_columns(rows: Rows) -> list[int]:
+    """The columns that are known to hold the values of variables."""
+    wanted = set(map(heading_stem, rows.options.value_headings))
+    return [i for i, heading in enumerate(rows.headings) if heading_stem(heading) in wanted]
+
+
+def heading_stem(heading: str) -> str:
+    """The `heading_key` of a heading without its unit: ``lead`` for ``Lead (mg/kg)``."""
+    return heading_key(re.split(r"[(\[]", heading)[0])
 
 
 def column_named(rows: Rows, heading: str) -> int | None:
     """The column that the user means by a heading, in whatever case or punctuation."""
     if heading in rows.headings:
         return rows.headings.index(heading)
-    found = columns_like(rows, re.escape(heading_key(heading))) if heading_key(heading) else []
-    return found[0] if found else None
+    keys = list(map(heading_key, rows.headings))
+    key = heading_key(heading)
+    return keys.index(key) if key and key in keys else None
 
 
 def holds(rows: Rows, column: int, words: str) -> Bools:

@@ -170,7 +170,9 @@ class Analysis:
                 f"{name} is missing for {named_units(progress.frame.ids(units[missing]))}. "
                 f"Record it there{how} before estimating with it."
             )
-            if name != AUX and not is_measured:
+            if is_measured:
+                text += " If it cannot be had, mark the unit inaccessible, with --overwrite."
+            elif name != AUX:
                 text += f" If it is a fuller count of some units, give --detection-from {name}."
             raise InputError(text)
         return np.where(self._unseen, math.nan, values)

@@ -332,10 +332,12 @@ def _unused_effort(analysis: Analysis) -> Iterator[Note]:
     unused = (counted_later & searched_for(left)) - searched_for(finished)
     if unused:
         begun = sum(not unused.isdisjoint(searched_for([patch])) for patch in left)
+        patches = counted(len(left), "unfinished patch", "unfinished patches")
+        if begun < len(left):
+            patches = f"{begun:,} of the {patches}"
         yield Note(
             "unused_effort",
-            f"The {counted(len(unused), 'unit')} searched in "
-            f"{counted(begun, 'unfinished patch', 'unfinished patches')} added nothing to the "
+            f"The {counted(len(unused), 'unit')} searched in {patches} added nothing to the "
             "estimate: a patch that is not followed to its end counts through its initial units "
             "alone.",
         )

@@ -201,7 +201,8 @@ def _faults_of_the_batch(
             counted_in = after.records.source_of(unit, VALUE)
             marked_in = after.records.source_of(unit, INACCESSIBLE)
             by = "" if counted_in == marked_in else f" (by {counted_in} and {marked_in})"
-            both = f"has a value and is marked inaccessible{by}; keep one, with --overwrite"
+            how = ", with --overwrite" if by else ""
+            both = f"has a value and is marked inaccessible{by}; keep one{how}"
             yield _fault(observation, both)
 
 

@@ -117,12 +117,13 @@ class Survey:
 
     def variable(self, name: str = VALUE) -> Variable:
         """One of `variables`. The main one answers to ``value``, and to what it counts."""
-        known = [VALUE, *self.records.variables]
-        if name not in known:
-            if not name or name != self.metadata.subject:
-                hint = suggestion(name, known)
-                raise InputError(f"This survey has no variable {name!r}. {hint}")
-            name = VALUE
+        if name != VALUE and name not in self.records.variables:
+            known = {self.metadata.subject or VALUE: VALUE}
+            known |= {other: other for other in self.records.variables}
+            spelt = [other for other in known if _loosely(other) == _loosely(name)]
+            if not spelt:
+                raise InputError(f"This survey has no variable {name!r}. {suggestion(name, known)}")
+            name = known[spelt[0]]
         return Variable.of(name, self.metadata, self.design.rule)
 
     def status(self) -> dict[str, Any]:
@@ -285,10 +286,14 @@ class Survey:
         """
         if "measure" in metadata:
             units = units_by_name(metadata.pop("measure") or {})
-            metadata["measures"] = tuple(Measure(name, unit) for name, unit in units.items())
             self._refuse_unknown_measures(units, metadata.get("subject", self.metadata.subject))
+            if units and EVERY_NAME not in units:  # the others keep the units that they have
+                renewed = {name.casefold() for name in units}
+                had = self.metadata.measures
+                units = {name: unit for name, unit in had if name.casefold() not in renewed} | units
+            metadata["measures"] = tuple(Measure(name, unit) for name, unit in units.items())
         if metadata.get("detection_from"):
-            self.variable(metadata["detection_from"])
+            metadata["detection_from"] = self.variable(metadata["detection_from"]).name
             metadata = {"detection": None, "detection_se": 0.0} | metadata
         elif "detection" in metadata:
             metadata = {"detection_from": None} | metadata
@@ -393,6 +398,11 @@ def known_values(population: Population, units: Ints, variable: str | None = Non
     """A population's values as rules and estimators take them: a non-detect at half its limit."""
     values = population.look_up(units, variable)
     return np.where(population.is_nondetect(units, variable), values / 2, values)
+
+
+def _loosely(name: object) -> str:
+    """A variable's name as a user may type it: ``unio crassus`` for ``Unio_crassus``."""
+    return str(name).casefold().replace(" ", "_")
 
 
 def _size_of(draw: Draw) -> int:

@@ -196,3 +196,75 @@ def test_a_laboratorys_table_is_imported(cli, save):
     result = cli.json("import", save(LABORATORY), "4x5", "--split=analyte", *flags)
     assert result["nondetects"] == 1
     assert result["estimates"]["initial"]["mean"] == pytest.approx((410 + 300 + 12) / 3)
+
+
+SOIL = "--value=lead", "--variables=arsenic,TEQ", "--measure=mg/kg", "--condition=>=400"
+
+
+def nondetects(path):
+    found = geoacs.read_survey(path).records.nondetects
+    return {name for name, units in found.items() if units}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "unit_id,lead,lead qualifier,arsenic,arsenic qualifier,TEQ,TEQ qualifier\n2,820,,3,,0.5,U",
+        "unit_id,lead,arsenic,TEQ,TEQ_flag\n2,820,3,0.5,U",
+        "unit_id,lead_q,arsenic_q,TEQ_q,lead,arsenic,TEQ\n2,,,U,820,3,0.5",
+        "unit_id,lead,arsenic,TEQ,flag_TEQ\n2,820,3,0.5,U",
+        "unit_id,Q,Lead (mg/kg),Q,Arsenic [ppm],Q,TEQ\n2,,820,,3,<,0.5",
+        "unit_id,lead,arsenic,TEQ,TEQ detection limit\n2,820,3,ND,0.5",
+        "unit_id,analyte,result,qualifier,arsenic\n2,lead,820,,3\n2,TEQ,0.5,U,3",
+    ],
+)
+def test_a_qualifier_is_that_of_its_own_analyte_alone(cli, save, table):
+    split = ["--split=analyte"] if "analyte" in table else []
+    cli.json("record", planned_with(cli, *SOIL), save(table), *split)
+    assert nondetects("s.gpkg") == {"TEQ"}
+    assert [column("s.gpkg", name)[2] for name in ("value", "arsenic", "TEQ")] == [820, 3, 0.5]
+
+
+def test_a_populations_qualifier_is_that_of_its_own_analyte_alone(cli, save):
+    rows = "\n".join(f"1,{place},820,3,0.5,U" for place in (1, 2, 3))
+    table = save(f"row,column,lead,arsenic,TEQ,TEQ_flag\n{rows}")
+    cli.json("run", table, *SOIL, "--n=2", "--out=s.gpkg")
+    assert nondetects("s.gpkg") == {"TEQ"}
+    unclear = save(f"row,column,lead,arsenic,TEQ,flag\n{rows}")
+    assert "which variable" in cli.refusal("run", unclear, *SOIL, "--n=2")
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "cause"),
+    [
+        ("unit_id,lead,arsenic,flag\n2,820,3,U", "", "which variable 'flag' belongs to"),
+        ("unit_id,lead,Arsenic (ug/kg)\n2,820,600", "", "is in ug/kg, and the survey has it"),
+        ("unit_id,lead,units\n2,820,µg kg-1", "", "is in µg kg-1, and the survey has it"),
+        ("unit_id,analyte,result,units\n2,lead,8,%", "--split=analyte", "convert the numbers"),
+        ("unit_id,analyte,result\n2,lead,82\n2,lead,90", "--split=analyte", "their mean"),
+        ("unit_id,analyte,result\n2,lead,82\n2,lead,90", "--split=analyte --sum-rows", "mean"),
+    ],
+)
+def test_a_laboratorys_table_that_could_be_misread_is_refused(cli, save, table, flags, cause):
+    assert cause in cli.refusal("record", planned_with(cli, *SOIL), save(table), *flags.split())
+
+
+def test_a_rejected_result_is_missing(cli, save):
+    table = save("unit_id,analyte,result,qualifier\n2,lead,820,R\n16,lead,5,J")
+    assert "rejected" in cli("record", planned_with(cli, *SOIL), table, "--split=analyte").err
+    assert geoacs.read_survey("s.gpkg").pending == [2, 20]
+
+
+def test_tallies_by_sex_are_not_taken_for_one_individual(cli, planned, save):
+    table = save("unit_id,species,males,females\n2,Unio crassus,2,5")
+    assert "'males', 'females'" in cli.refusal("record", planned, table, "--split=species")
+
+
+def test_a_late_species_is_told_to_bring_the_earlier_ones_and_a_slip_is_queried(cli, planned, save):
+    flags = "--split=species", "--sum-rows"
+    cli.json("record", planned, save(SPECIES), *flags)
+    late = save("unit_id,species,count\n2,Unio pictorum,1")
+    assert "list the earlier ones too" in cli.refusal("record", planned, late, *flags)
+    slip = save("unit_id,species,count\n1,Unio crasus,1\n3,-,0")
+    assert "is a slip for Unio_crassus" in cli("record", planned, slip, *flags).err
+    assert len(geoacs.read_survey(planned).variables) == 4

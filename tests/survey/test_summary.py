@@ -83,6 +83,13 @@ def test_the_area_in_words_is_never_less_than_what_was_seen(cli):
     assert "At least 6 of the 16 units are occupied (95% interval 6 to" in printed
 
 
+def test_one_analytes_unit_can_be_changed_alone(cli):
+    cli.json(*soil(cli), "--variables", "arsenic", "--rule", "none", "--n", 4, "--out", "s.gpkg")
+    found = cli.json("estimate", "s.gpkg", "--measure", "arsenic=ppb", "--threshold", "Lead=900")
+    assert (found["unit"], found["variables"]["arsenic"]["unit"]) == ("mg/kg", "ppb")
+    assert found["threshold"] == 900
+
+
 def test_each_trigger_has_its_own_threshold(cli):
     design = *soil(cli), "--condition", ">=50", "--initial-units", "3,7"
     assert cli.json(*design, "--trigger", "arsenic")["final_size"] == 2

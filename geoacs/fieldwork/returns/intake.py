@@ -1,6 +1,7 @@
 """Recording: everything that came back, or nothing."""
 
 import copy
+import difflib
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
@@ -25,6 +26,7 @@ from geoacs.survey.recording import Fault, called_for, observations_of, recorded
 from geoacs.survey.records import INACCESSIBLE, PRESENT, RANK, VALUE, Observation, Remark
 from geoacs.wording import counted, listing, number
 
+_ALIKE = 0.92  # names that share so much may be one, misspelt
 _PYTHON = "Survey.record"  # the source of what is given in Python
 
 
@@ -154,6 +156,8 @@ def take(
     if len(sources) > 1:
         observations = [_with_its_file_named(each) for each in observations]
         faults = [Fault(f"{source}, {fault.text}", fault.row) for source, fault in merged.faults]
+    if not overwrite:
+        faults += _partial_lists(survey, files, observations)
     records = recorded(
         before,
         observations,
@@ -200,12 +204,37 @@ def with_new_variables(survey: Survey, files: Sequence[ReturnedFile]) -> Survey:
     return widened
 
 
+def _partial_lists(
+    survey: Survey, files: Sequence[ReturnedFile], observations: Sequence[Observation]
+) -> list[Fault]:
+    """A warning against --overwrite, if a species list would erase what a unit is known to hold."""
+    species = {name for file in files if not file.stamp for name in file.split_fields}
+    zeros = [each for each in observations if each.field in species and each.number == 0]
+    units = survey.frame.units.locate([each.unit_id for each in zeros]).tolist()
+    numbers = survey.records.numbers
+    erased = [
+        each.unit_id
+        for unit, each in zip(units, zeros, strict=True)
+        if numbers.get(each.field, {}).get(unit)
+    ]
+    if not erased:
+        return []
+    text = (
+        "a list stands for all that its units held, so to add a species to unit "
+        f"{listing(dict.fromkeys(erased))}, list the earlier ones too before you give --overwrite"
+    )
+    return [Fault(text)]
+
+
 def _add_zeros(survey: Survey, records: Records, files: Sequence[ReturnedFile]) -> list[str]:
     """Put 0 of each new species in the units that earlier lists covered. Gives a note."""
     new = [name for name in records.variables if name not in survey.records.variables]
     if not new:
         return []
     note = f"{listing(new)} {'is' if len(new) == 1 else 'are'} new to the survey, and added."
+    for name in new:
+        for near in difflib.get_close_matches(name, survey.records.variables, 1, _ALIKE):
+            note += f" If {name} is a slip for {near}, mend it and record with --overwrite."
     if survey.variable().is_measurement:
         return [note]
     species = [name for name in records.split_names if name in records.numbers]

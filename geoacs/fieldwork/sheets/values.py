@@ -4,19 +4,20 @@ A long table has a row for each species, individual or analyte. `readers.long_ta
 and here its names become the survey's variables.
 """
 
-import copy
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from geoacs._arrays import Ints
+from geoacs._arrays import Bools, Ints
 from geoacs.errors import InputError
 from geoacs.fieldwork.returned import ReturnedFile
+from geoacs.readers.concentrations import mass_share, same_scale
 from geoacs.readers.long_tables import RowValues, combine_rows, is_measured, read_values
-from geoacs.readers.rows import column_named, columns_like, heading_key, plain_name
+from geoacs.readers.rows import column_named, columns_like, heading_key, value_columns
 from geoacs.readers.tables.numbers import yes_or_no
 from geoacs.readers.tables.table import Table
 from geoacs.survey import Survey
@@ -31,6 +32,10 @@ from geoacs.survey.records import (
 )
 from geoacs.wording import listing
 
+_TALLY_HEADINGS = (
+    "(n|no|num(ber)?|count|total)?(of)?"
+    "((fe)?males?|a?live|dead|juv(eniles?)?|adults?|young|seen|found|shells|total|qty|n)"
+)
 _UNIT_HEADINGS = "(result|measure(ment)?)?units?|uom"
 
 
@@ -93,13 +98,15 @@ class TableValues:
         self.repeats_allowed = repeats_allowed
         self.units = survey.frame.units.locate([unit_id or "" for unit_id in ids])
         self.options = table.options
-        self.variable_columns: set[int] = set()
 
     def read(self, columns: Mapping[str, int]) -> None:
         """Read each field from its column."""
         table = self.table
         variables = self.survey.records.variables
-        self.variable_columns = {columns[name] for name in variables if name in columns}
+        # A long table's column of results is that of no one variable.
+        own = variables if self.options.split else [VALUE, *variables]
+        headings = tuple(table.headings[columns[name]] for name in own if name in columns)
+        table.options = self.options = self.options.changed(value_headings=headings)
         is_long = self.options.split or self.options.sum_rows
         if VALUE in columns or (is_long and self._rows_are_individuals()):
             self._read_main(columns)
@@ -118,6 +125,16 @@ class TableValues:
         table = self.table
         if self.survey.variable().is_measurement or is_measured(table):
             raise InputError(f"{table.path} has no column of results. Name it with --value.")
+        tallies = [
+            table.headings[column]
+            for column in columns_like(table, _TALLY_HEADINGS)
+            if (pd.to_numeric(table.texts(column), errors="coerce") > 1).any()
+        ]
+        if tallies:
+            raise InputError(
+                f"{table.path} has numbers under {listing(map(repr, tallies))}, so a row is not "
+                "one individual. Name the column to count with --value, or add one with their sum."
+            )
         table.notes.append(
             f"{table.path} has no column of counts, so each row is one individual. If it has one, "
             "name it with --value."
@@ -129,14 +146,18 @@ class TableValues:
         self.table.options = self.options.changed(measured=measured)
         values = self._values(columns.get(VALUE))
         if self.options.split:
-            self._add_split(values, species_known(self.survey, columns))
+            self._add_split(values, columns)
         else:
             self._add_combined(VALUE, values)
+            if measured:
+                self._check_units(VALUE, columns.get(VALUE), ~np.isnan(values.numbers))
 
     def _read_variable(self, name: str, column: int) -> None:
         measured = self.survey.variable(name).is_measurement
         self.table.options = self.options.changed(measured=measured)
         values = self._values(column)
+        if measured and not self.options.split:
+            self._check_units(name, column, ~np.isnan(values.numbers))
         if self.options.split or (self.options.sum_rows and measured):
             # It is said of the unit, such as its depth, and is repeated in each of its rows.
             self._add(name, values, np.arange(len(self.table)))
@@ -146,20 +167,12 @@ class TableValues:
     def _values(self, column: int | None) -> RowValues:
         """What is wrong with a column is one more fault, so that all are listed together."""
         try:
-            return read_values(self._with_variables_hidden(column), column)
+            return read_values(self.table, column)
         except InputError as error:
             if column is None or self.table.options.measured:
                 raise
             self.file.faults.append(Fault(str(error)))
             return RowValues.of(self.table.numbers(column))
-
-    def _with_variables_hidden(self, read: int | None) -> Table:
-        """The table under headings by which a variable such as ``dead`` cannot pass for a flag."""
-        table = copy.copy(self.table)
-        table.headings = list(table.headings)
-        for column in self.variable_columns:
-            table.headings[column] = f"variable {table.headings[column]}" if column == read else ""
-        return table
 
     def _add_combined(self, name: str, values: RowValues) -> None:
         self._add_strays(name, values)
@@ -171,8 +184,9 @@ class TableValues:
         else:
             self._add(name, combined.main, combined.first_rows)
 
-    def _add_split(self, values: RowValues, known: list[str]) -> None:
+    def _add_split(self, values: RowValues, columns: Mapping[str, int]) -> None:
         table = self.table
+        known = species_known(self.survey, columns)
         self._add_strays(VALUE, values)
         repeats = self.repeats_allowed
         combined = combine_rows(table, self.units, values, known, repeats_allowed=repeats)
@@ -181,7 +195,7 @@ class TableValues:
             self._add(fields[name], of_name, combined.first_rows)
             self.file.split_fields.append(fields[name])
             if table.options.measured:
-                self._check_unit(fields[name], name)
+                self._check_units(fields[name], columns.get(VALUE), self._rows_named(name))
         unlisted = self._note_unlisted(known)
         subject = self.survey.metadata.subject
         if VALUE in fields.values():
@@ -202,6 +216,11 @@ class TableValues:
                 f"which is the main one. Plan it with --value and one of: {listing(fields)}."
             )
 
+    def _rows_named(self, name: str) -> Bools:
+        column = column_named(self.table, str(self.options.split))
+        texts = () if column is None else self.table.texts(column)
+        return np.array([heading_key(text) == heading_key(name) for text in texts], bool)
+
     def _note_unlisted(self, known: list[str]) -> list[str]:
         """The planned variables that no list has named yet. One may be no species at all."""
         table = self.table
@@ -218,26 +237,34 @@ class TableValues:
             )
         return unlisted
 
-    def _check_unit(self, field: str, name: str) -> None:
-        """A laboratory gives the unit of each result. Numbers are never converted."""
+    def _check_units(self, field: str, column: int | None, rows: Bools) -> None:
+        """A laboratory gives units in a heading or in a column. Numbers are never converted."""
         table = self.table
-        names = column_named(table, str(self.options.split))
-        for column in columns_like(table, _UNIT_HEADINGS):
-            if names is None or column == table.find("unit_id"):
-                continue
-            rows = [heading_key(text) == heading_key(name) for text in table.texts(names)]
-            texts = pd.unique(table.texts(column)[np.array(rows, bool)])
-            given = {plain_name(text): text for text in texts if text}
-            if len(given) > 1:
-                mixed = f"{name} is in {' and in '.join(given.values())}; give it in one unit"
-                self.file.faults.append(Fault(mixed))
-            elif given and field not in self.survey.records.numbers:
-                (self.file.measures[field],) = given.values()
-            elif given and plain_name(self.survey.variable(field).unit or "") not in given:
-                table.notes.append(
-                    f"{table.path} gives {name} in {listing(given.values())}, and the survey has "
-                    f"it in {self.survey.variable(field).unit}. The numbers were not converted."
-                )
+        given = re.findall(r"[(\[](.+?)[)\]]", "" if column is None else table.headings[column])
+        given = [unit for unit in given if mass_share(unit)]
+        if self.options.split or not value_columns(table)[1:]:  # else whose units are they?
+            for other in columns_like(table, _UNIT_HEADINGS):
+                if other != table.find("unit_id"):
+                    given += filter(None, pd.unique(table.texts(other)[rows]))
+        if not given:
+            return
+        is_new = field not in self.survey.records.numbers
+        name = field if is_new else self.survey.variable(field).label or field
+        others = [unit for unit in given if not same_scale(unit, given[0])]
+        if others:
+            mixed = f"{name} is in {given[0]} and in {others[0]}; give it in one unit"
+            self.file.faults.append(Fault(mixed))
+        elif is_new:
+            self.file.measures[field] = given[0]
+        else:
+            planned = self.survey.variable(field).unit or ""
+            both = f"{name} is in {given[0]}, and the survey has it in {planned}"
+            agrees = same_scale(given[0], planned)
+            if agrees is None:
+                table.notes.append(f"{table.path}: {both}. The numbers were not converted.")
+            elif not agrees:
+                way_out = "convert the numbers, or declare its unit with --measure"
+                self.file.faults.append(Fault(f"{both}; {way_out}"))
 
     def _add_strays(self, name: str, values: RowValues) -> None:
         """Rows that are for no unit are passed on one by one, to be named as faults."""
