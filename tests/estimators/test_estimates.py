@@ -30,10 +30,10 @@ def test_published_cases(case, cli):
 @pytest.mark.filterwarnings("ignore:Dataset has no geotransform")
 def test_the_ratio_papers_example(cli):
     (case,) = [c.values[0] for c in cases("enumerated.json") if c.values[0]["command"] == "run"]
-    for name in ("grid", "aux"):
-        with rasterio.open(f"{name}.tif", "w", "GTiff", 15, 1, 1, dtype="float64") as raster:
+    for name, file in {"grid": "grid.tif", "aux": "auxiliary.tif"}.items():
+        with rasterio.open(file, "w", "GTiff", 15, 1, 1, dtype="float64") as raster:
             raster.write(np.array([case[name]], float))
-    result = cli.json("run", "grid.tif", "--aux", "aux.tif", *flags(case["options"]))
+    result = cli.json("run", "grid.tif", "--aux", "auxiliary.tif", *flags(case["options"]))
     assert_subset(result, case["expect"])
 
 

@@ -25,7 +25,7 @@ def write_raster(path, grid):
 
 @pytest.mark.parametrize("case", SIMULATED)
 def test_enumerated_cases(case, cli):
-    aux = ["--aux", write_raster("aux.tif", case["aux"])] if "aux" in case else []
+    aux = ["--aux", write_raster("auxiliary.tif", case["aux"])] if "aux" in case else []
     grid = write_raster("grid.tif", case["grid"])
     result = cli.json(*case["command"].split(), grid, *aux, *flags(case["options"]))
     assert_subset(result, case["expect"])

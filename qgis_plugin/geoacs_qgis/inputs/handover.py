@@ -23,6 +23,8 @@ from ..errors import PluginError
 from . import vector
 from .raster import Raster
 
+_WINDOWS_DEVICE = re.compile(r"aux|con|nul|prn|(com|lpt)\d", re.IGNORECASE)  # never a file's name
+
 
 class Handover:
     """The files that stand for one run's layers.
@@ -101,7 +103,7 @@ class Handover:
     def new_path(self, name: str, suffix: str) -> Path:
         """A new file in the engine's working folder. A survey's notes may quote its name."""
         stem = re.sub(r"\W", "_", name[:60])
-        if not stem[:1].isalpha():
+        if not stem[:1].isalpha() or _WINDOWS_DEVICE.fullmatch(stem):
             stem = f"layer_{stem}"
         while any(taken.lower() == (stem + suffix).lower() for taken in self.names):
             stem += "_"
