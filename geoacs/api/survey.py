@@ -271,7 +271,8 @@ class Survey(survey.Survey):
             ``occupied_units`` and ``occupied_area`` (m²), each with its bounds, are of the units
             that meet ``occupied_if``. A measurement has the one-sided ``upper_limit`` of its mean,
             ``below_threshold``, and its ``nondetects``, with the mean as it would be with those
-            at 0 and at their limits.
+            at 0 and at their limits. Its ``cautious_limit`` takes them at their limits, and
+            weighs unequal units by area: clear a site only if that is under the threshold too.
 
         Examples
         --------

@@ -18,7 +18,14 @@ from geoacs.survey.analysis import Analysis
 from geoacs.survey.answer import answer_from, answer_notes, undeclared_measurement
 from geoacs.survey.areas import AreaUnit, density_unit, printed_unit
 from geoacs.survey.caveats import distinct_notes
-from geoacs.survey.findings import findings, occupied_test, on_the_chance_of_finding, on_the_extent
+from geoacs.survey.findings import (
+    IN_DOUBT,
+    findings,
+    occupied_test,
+    on_the_chance_of_finding,
+    on_the_extent,
+    verdict_of,
+)
 from geoacs.survey.metadata import Variable
 from geoacs.survey.records import VALUE
 from geoacs.survey.summary import chance_of_finding, patch_table, summarise
@@ -27,6 +34,7 @@ from geoacs.wording import Note, counted, number, prose, span, text_table
 _MOST_PARTS = 30
 _MOST_SENTENCES = 3  # further variables that get a sentence each, as well as their row in a table
 _WIDTH = 100
+_VERDICTS = {"yes": "under it", "not shown": "not shown under it", IN_DOUBT: IN_DOUBT}
 
 Row = Mapping[str, Any]
 
@@ -152,6 +160,7 @@ def _findings_data(row: Row) -> dict[str, Any]:
     if not math.isnan(row["nondetects"]):
         means = [row["nondetects_as_zero"], row["nondetects_at_limit"]]
         data["upper_limit"] = row["upper_limit"]
+        data["cautious_limit"] = row["cautious_limit"]
         data["nondetects"] = int(row["nondetects"])
         data["nondetect_range"] = means if row["nondetects"] else None
     if not math.isnan(row["threshold"]):
@@ -181,8 +190,9 @@ def _variable_lines(
         variable = survey.variable(name)
         label = variable.label or name
         if variable.is_measurement:
-            verdict = "under it" if row["below_threshold"] is True else "not shown under it"
-            threshold = "" if math.isnan(row["threshold"]) else f"{row['threshold']:g}: {verdict}"
+            threshold = ""
+            if not math.isnan(row["threshold"]):
+                threshold = f"{row['threshold']:g}: {_VERDICTS[verdict_of(row)]}"
             figures = [number(row["mean"], 3), _span(row, digits=3), variable.unit or ""]
             limits = [number(row["upper_limit"], 3), number(row["nondetects"])]
             measured.append([label, *figures, *limits, threshold])
@@ -203,7 +213,7 @@ def _variable_lines(
 def _units_occupied(variable: Variable, row: Row) -> str:
     if not isinstance(row["occupied_if"], str):
         return number(math.nan)
-    units = number(max(row["occupied_units"], row["occupied_lower"]), 2)
+    units = number(min(max(row["occupied_units"], row["occupied_lower"]), row["units"]), 2)
     test = occupied_test(variable, row)
     return f"with {test}: {units}" if test else units
 

@@ -131,6 +131,11 @@ class Formulas:
         variance = np.full(len(slots), math.nan) if self.why_no_variance() else np.array(variances)
         return Moments(terms.sum(axis=-1), variance, ((1 - chances) * terms**2).sum(axis=-1))
 
+    def weights_vary(self, slots: Ints) -> bool:
+        """Whether these samples' weights add up to the frame only on average, as under pps."""
+        ones = self.estimate(slots, (self.weights(slots) > 0).astype(float))
+        return bool((np.abs(ones.mean - 1) > 1e-9).any() or (ones.variance > 1e-18).any())
+
     def shares(self, units: Ints, networks: Ints) -> Floats:
         """The part of its network's total that each unit carries in `hh`."""
         return np.asarray(1 / np.bincount(networks)[networks])

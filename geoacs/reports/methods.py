@@ -182,6 +182,8 @@ class Methods:
         how = parts.estimator.description + self.bibliography.cite(*parts.estimator.citations)
         if parts.form:
             how += ", averaged over the initial samples and orders that finish the same patches"
+        if analysis.mean_is_a_ratio:
+            how += ", divided by the same estimator's number of units, with a ratio's variance"
         if row["unbiased"]:
             how += ", which is unbiased under this design"
         what = f"The {quantity}" if survey.complete else f"A provisional {quantity}"
@@ -253,4 +255,7 @@ class Methods:
             text += f", since the sample did not allow the {asked.name} interval"
         if (self._analysis.counted >= 0).all():
             text += ", and was not allowed below what was actually counted"
-        return [f"{text}.", method.explanation] if method.explanation else [f"{text}."]
+        if not method.explanation:
+            return [f"{text}."]
+        freedom = f"The variance had {counted(self._analysis.losses.freedom, 'degree')} of freedom."
+        return [f"{text}.", method.explanation, freedom]

@@ -11,7 +11,7 @@ from geoacs.reports.page import Html, tag
 from geoacs.reports.summaries import Facts, Figures, Row
 from geoacs.survey import Survey
 from geoacs.survey.answer import answer_from
-from geoacs.survey.findings import on_the_chance_of_finding, on_the_upper_limit
+from geoacs.survey.findings import on_the_chance_of_finding, on_the_upper_limit, verdict_of
 from geoacs.survey.records import VALUE
 from geoacs.wording import number, span
 
@@ -29,6 +29,7 @@ _DOUBTS = {
     "below_counted": "more was found than the initial sample suggested",
     "zero_error": "the sample shows no spread",
     "negative_variance": "its standard error is a stand-in",
+    "unequal_areas": "its units differ in area",
     "nondetects": "some results are non-detects",
 }
 _NOT_RECORDED = "Not recorded"
@@ -157,7 +158,7 @@ def variable_tables(
 def _measured(row: Row) -> list[str]:
     below = "–"
     if pd.notna(row["threshold"]):
-        below = "yes" if row["below_threshold"] else "not shown"
+        below = verdict_of(row)
     return [
         number(row["mean"]),
         span(row["lower"], row["upper"], 3),

@@ -13,7 +13,7 @@ from geoacs.maps import words
 from geoacs.survey import Survey
 from geoacs.survey.areas import density_unit, printed_unit
 from geoacs.survey.change import Change
-from geoacs.survey.findings import density_words, extent, occupied_test
+from geoacs.survey.findings import UNCORRECTED, density_words, extent, is_corrected, occupied_test
 from geoacs.survey.metadata import Variable
 from geoacs.wording import number, span
 
@@ -115,7 +115,8 @@ class Figures(NamedTuple):
         test = occupied_test(self.variable, row)
         if short:
             return f"{test}: {text}" if test else text
-        return f"{text} with {self.variable.label or 'a value'} {test or '> 0'}"
+        text += f" with {self.variable.label or 'a value'} {test or '> 0'}"
+        return f"{text}: {UNCORRECTED}" if is_corrected(row) else text
 
     def result(self, row: Row) -> str:
         """``689 (95% interval 200 to 2,100), or 1.7 per unit``, for a methods paragraph."""

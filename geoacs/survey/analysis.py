@@ -17,6 +17,7 @@ from geoacs.initial import Formulas, Moments
 from geoacs.intervals import Evidence, InitialTerms, Interval, IntervalMethod, counted_floor
 from geoacs.intervals.normal import NORMAL
 from geoacs.rules import NoGrowth
+from geoacs.survey.areas import unit_areas
 from geoacs.survey.design import ratio_aux
 from geoacs.survey.detection import Detection, from_subsample
 from geoacs.survey.metadata import Variable
@@ -25,6 +26,7 @@ from geoacs.survey.records import AUX, INACCESSIBLE, VALUE
 from geoacs.survey.survey import Survey
 from geoacs.wording import named_units
 
+_UNEQUAL_AREAS = 0.3  # their coefficient of variation, which a few cut cells do not reach
 MOST_UNREACHED = 0.1  # of the initial sample, if a total is to be quoted with a patch left open
 
 
@@ -103,6 +105,10 @@ class Analysis:
     values
         In place of the variable's own: values made from it, such as 1 where a unit is occupied.
         They are not corrected for detection.
+    is_mean
+        Whether `values` are a measurement too, whose mean is wanted.
+    by_area
+        Whether a mean weighs each unit by its area.
     like
         An analysis of the same survey, whose work on the sample serves this one too.
     """
@@ -112,6 +118,8 @@ class Analysis:
     aux_mean: float = math.nan
     within: Bools | None = None
     values: Floats | None = None
+    is_mean: bool = False
+    by_area: bool = False
     like: "Analysis | None" = None
 
     def of_variable(self, name: str) -> "Analysis":
@@ -120,7 +128,16 @@ class Analysis:
 
     def of_values(self, values: Floats) -> "Analysis":
         """The same for values made from this variable's, with one for each unit of the sample."""
-        return replace(self, values=np.where(self.losses.unseen, np.nan, values), like=self)
+        values = np.where(self.losses.unseen, np.nan, values)
+        return replace(self, values=values, is_mean=False, by_area=False, like=self)
+
+    def with_nondetects_at(self, share: float) -> "Analysis":
+        """The same with each non-detect at this share of its limit, in place of a half."""
+        return replace(self, values=self.column(self.name, share), is_mean=True, like=self)
+
+    def weighted_by_area(self) -> "Analysis":
+        """The same for a measurement's mean over the ground, in place of that over the units."""
+        return replace(self, by_area=True, like=self)
 
     def of_part(self, within: Bools) -> "Analysis":
         """The same for the part of the area that holds these units of the sample."""
@@ -244,9 +261,45 @@ class Analysis:
 
     def nondetect_range(self, estimator: str) -> tuple[float, float]:
         """The estimated mean with every non-detect taken as 0, and as its whole limit."""
-        low, high = (self.of_values(self.column(self.name, share)) for share in (0.0, 1.0))
+        low, high = (self.with_nondetects_at(share) for share in (0.0, 1.0))
         scale = self.progress.frame.size / self.losses.size
         return low.moments(estimator).mean[0] * scale, high.moments(estimator).mean[0] * scale
+
+    @cached_property
+    def areas(self) -> Floats:
+        """The area of each unit of the sample."""
+        if self.like is not None:
+            return self.like.areas
+        return unit_areas(self.progress.frame, self.progress.units)
+
+    @cached_property
+    def areas_differ(self) -> bool:
+        """Whether a measurement's mean over the units may be far from that over the ground."""
+        if not self.variable.is_measurement or not np.isfinite(self.areas).all():
+            return False
+        return bool(self.areas.std() > _UNEQUAL_AREAS * self.areas.mean())
+
+    @cached_property
+    def mean_is_a_ratio(self) -> bool:
+        """Whether this is a measurement's mean, and the weights need not add up to the frame.
+
+        The plain estimate would then rise and fall with their sum, and could lie outside all that
+        was measured. So it is divided by that sum (Hájek's estimator).
+        """
+        is_mean = self.variable.is_measurement and (self.values is None or self.is_mean)
+        if not is_mean or self.within is not None:
+            return False
+        return self.by_area or self.formulas.weights_vary(self.progress.draw.slots[None])
+
+    def _ratio_moments(self, estimator: str) -> Moments:
+        """Σ a y / Σ a, with the variance of the residuals' total (Cochran 1977, chapter 2)."""
+        sizes = self.areas if self.by_area else np.ones(len(self.seen))
+        estimated_size = self.of_values(sizes).moments(estimator).mean
+        mean = self.of_values(sizes * self.seen).moments(estimator).mean / estimated_size
+        error = self.of_values(sizes * (self.seen - mean)).moments(estimator)
+        covered = self.losses.size / self.progress.frame.size
+        scale = (covered / estimated_size) ** 2
+        return Moments(mean * covered, error.variance * scale, error.fallback * scale)
 
     @property
     def is_census(self) -> bool:
@@ -326,6 +379,8 @@ class Analysis:
 
     def moments(self, estimator: str) -> Moments:
         """The mean per unit of the frame and its variance, allowing for losses and detection."""
+        if self.mean_is_a_ratio and not EstimatorName.parse(estimator).ratio:
+            return self._ratio_moments(estimator)
         moments = self.evaluation.moments(estimator)
         spread = self._stretched.moments(estimator) if self.losses.hides_variance else moments
         hidden = self._hidden_variance
@@ -346,10 +401,13 @@ class Analysis:
         size = self.progress.frame.size
         moments = self.moments(estimator)
         found_any = self.evaluation.y.any()
+        floor = counted_floor(self.counted, size)
+        if self.by_area:  # what was measured may be of small units, and so bounds nothing
+            floor = np.minimum(floor, 0)
         evidence = Evidence(
             mean=moments.mean,
             variance=moments.usable_variance if found_any else np.array([np.nan]),
-            floor=counted_floor(self.counted, size),
+            floor=floor,
             census=np.array([self.is_census]),
             freedom=self.losses.freedom,
             summary=interval.summarise(self._initial_terms(interval), estimator),

@@ -11,8 +11,9 @@ from geoacs.initial import urn
 from geoacs.intervals.base import ROUNDING
 from geoacs.intervals.gamma import FEW_DEGREES
 from geoacs.survey.analysis import Analysis, Total
-from geoacs.survey.metadata import SurveyMetadata
+from geoacs.survey.metadata import SurveyMetadata, Variable
 from geoacs.survey.records import VALUE
+from geoacs.survey.survey import Survey
 from geoacs.wording import Note, counted, listing, named_units, number, percent
 
 FEW_FINDS = 5
@@ -30,6 +31,7 @@ def is_unbiased(analysis: Analysis, estimator: str) -> bool:
         or any(extension.after_counts for extension in extensions)
         or (analysis.detection and analysis.detection.se)
         or _nondetects(analysis)
+        or analysis.mean_is_a_ratio
     )
 
 
@@ -57,6 +59,9 @@ def notes(
     yield from extension_notes(survey.metadata, survey.initial_size)
     yield from _on_detection(analysis)
     yield from _on_nondetects(analysis, estimator)
+    if analysis.values is None and analysis.within is None:
+        yield from undecided_nondetects(survey, analysis.variable)
+        yield from _on_unequal_areas(analysis, estimator)
     if not math.isnan(chain_error):
         error = f"Monte Carlo error {number(chain_error)} in the total"
         yield Note("monte_carlo", f"Found by simulation, with {error}.")
@@ -396,6 +401,39 @@ def _on_nondetects(analysis: Analysis, estimator: str) -> Iterator[Note]:
         f"half the limit. Taken as 0 or as the whole limit, the mean would be {low} or "
         f"{analysis.variable.with_unit(high)}.",
     )
+
+
+def undecided_nondetects(survey: Survey, variable: Variable) -> Iterator[Note]:
+    """Non-detects whose limit is so high that they may or may not meet the variable's condition."""
+    condition = variable.condition
+    limits = survey.records.numbers[variable.name]
+    undecided = [
+        unit
+        for unit in sorted(survey.records.nondetects.get(variable.name, ()))
+        if condition and limits[unit] > condition.threshold > 0
+    ]
+    if condition and undecided:
+        rest = (
+            f" a non-detect whose limit is over {condition.threshold:g}, so it may or may not be a "
+            "find. The search takes it as half its limit, and the extent leaves it out. Ask the "
+            "laboratory for a lower limit."
+        )
+        lead = f"For {variable.label or 'the value'}, "
+        has = " each have" if len(undecided) > 1 else " has"
+        by_id = named_units(survey.frame.ids(undecided), 5)
+        in_all = counted(len(undecided), "unit")
+        yield Note("undecided", lead + by_id + has + rest, lead + in_all + has + rest)
+
+
+def _on_unequal_areas(analysis: Analysis, estimator: str) -> Iterator[Note]:
+    if analysis.areas_differ and not EstimatorName.parse(estimator).ratio:
+        scale = analysis.progress.frame.size / analysis.losses.size
+        mean = analysis.weighted_by_area().moments(estimator).mean[0] * scale
+        yield Note(
+            "unequal_areas",
+            "The units differ much in area, and this is the mean of the units. Over the ground it "
+            f"is about {analysis.variable.with_unit(number(mean, 3))}.",
+        )
 
 
 def distinct_notes(

@@ -111,7 +111,7 @@ def change(old: Survey, new: Survey, *, variable: str = VALUE, level: float = 0.
     before = _Season.of(old, "old", variable, interval)
     after = _Season.of(new, "new", variable, interval)
     _refuse_unlike(before, after)
-    paired = _same_draw(old, new)
+    paired = _same_draw(old, new) and before.can_be_paired and after.can_be_paired
     both_known = before.analysis.is_census and after.analysis.is_census
     sampled = _paired(before, after) if paired and not both_known else _independent(before, after)
     contrasts = _with_detection_error(sampled, before, after)
@@ -167,6 +167,11 @@ class _Season:
     @property
     def detection(self) -> Detection:
         return self.analysis.detection or Detection(1.0)
+
+    @property
+    def can_be_paired(self) -> bool:
+        """Whether its initial units keep their design weights, which `_paired` gives them."""
+        return not (self.analysis.losses.follows_reach or self.analysis.mean_is_a_ratio)
 
     @cached_property
     def total(self) -> Total:
@@ -429,7 +434,7 @@ def _notes(old: _Season, new: _Season, paired: bool, has_interval: bool) -> Iter
     if not paired and _draws_overlap(before.survey, after.survey):
         yield Note(
             "draws_overlap",
-            "The draws share many initial units but are not the same, so they are treated as "
+            "The draws share many initial units but cannot be paired, so they are treated as "
             "independent, which makes the interval wider than it need be.",
         )
     if (before.detection is None) != (after.detection is None):

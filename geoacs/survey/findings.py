@@ -15,6 +15,9 @@ from geoacs.survey.summary import ANY, chance_of_finding
 from geoacs.survey.survey import Survey
 from geoacs.wording import number, percent
 
+IN_DOUBT = "in doubt"
+UNCORRECTED = "what a search would see, with no allowance for what it overlooks"
+
 
 def findings(
     survey: Survey, name: str, row: Mapping[str, Any], level: float, per: AreaUnit
@@ -52,8 +55,15 @@ def on_the_extent(
     lead = "At least" if row["occupied_units"] < units else "About"
     text = f"{lead} {rounding(units)} of the {int(row['units']):,} units {holds}"
     if frame.crs and math.isfinite(row["occupied_area"]):
-        return f"{text}: {extent(frame, row, level, per)}."
-    return f"{text} ({rounding.interval(level)})."
+        text += f": {extent(frame, row, level, per)}."
+    else:
+        text += f" ({rounding.interval(level)})."
+    return f"{text} That is {UNCORRECTED}." if is_corrected(row) else text
+
+
+def is_corrected(row: Mapping[str, Any]) -> bool:
+    """Whether a row's total allows for what was overlooked, as its extent cannot."""
+    return any(note.code == "detection" for note in row["notes"])
 
 
 def occupied_test(variable: Variable, row: Mapping[str, Any]) -> str:
@@ -69,8 +79,9 @@ def extent(frame: Frame, row: Mapping[str, Any], level: float | None, per: AreaU
     amount, rounding = _occupied_units(row)
     label = "units"
     if frame.crs and math.isfinite(row["occupied_area"]):
-        lower, upper = (row[f"occupied_area_{end}"] / per.size for end in ("lower", "upper"))
-        amount = np.fmax(row["occupied_area"] / per.size, lower)
+        areas = [row["occupied_area"], row["occupied_area_lower"], row["occupied_area_upper"]]
+        amount, lower, upper = np.minimum(areas, frame.area) / per.size
+        amount = np.fmax(amount, lower)
         rounding = Rounding(lower, upper)
         label = per.label
     within = rounding.ends() if level is None else rounding.interval(level)
@@ -78,9 +89,17 @@ def extent(frame: Frame, row: Mapping[str, Any], level: float | None, per: AreaU
 
 
 def _occupied_units(row: Mapping[str, Any]) -> tuple[float, Rounding]:
-    """The estimate; or the number that were seen, at which the interval starts, if that is more."""
-    rounding = Rounding(row["occupied_lower"], row["occupied_upper"], whole=True)
-    return float(np.fmax(row["occupied_units"], row["occupied_lower"])), rounding
+    """The estimate, kept between the number that were seen and the number that there are."""
+    figures = [row["occupied_units"], row["occupied_lower"], row["occupied_upper"]]
+    units, lower, upper = np.minimum(figures, row["units"]).tolist()
+    return float(np.fmax(units, lower)), Rounding(lower, upper, whole=True)
+
+
+def verdict_of(row: Mapping[str, Any]) -> str:
+    """Whether a mean is under its threshold, in a word or two for a table."""
+    if not row["below_threshold"]:
+        return "not shown"
+    return "yes" if row["cautious_limit"] < row["threshold"] else IN_DOUBT
 
 
 def on_the_upper_limit(variable: Variable, row: Mapping[str, Any], level: float) -> list[str]:
@@ -93,7 +112,13 @@ def on_the_upper_limit(variable: Variable, row: Mapping[str, Any], level: float)
     if math.isnan(row["threshold"]):
         return sentences
     threshold = f"the threshold of {variable.with_unit(number(row['threshold'], 12))}"
-    if row["below_threshold"]:
+    if verdict_of(row) == IN_DOUBT:
+        verdict = f"That is under {threshold}, but the survey does not show that the mean is"
+        if math.isfinite(row["cautious_limit"]):
+            cautious = variable.with_unit(number(row["cautious_limit"], 3))
+            verdict += f": the limit could be {cautious}"
+        verdict += " (see the caveat)."
+    elif row["below_threshold"]:
         verdict = f"The mean is shown to be under {threshold}, though single places may be over it."
     elif row["lower"] > row["threshold"]:
         verdict = f"The mean is over {threshold}."

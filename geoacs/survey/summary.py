@@ -7,7 +7,6 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from geoacs._arrays import Floats
 from geoacs.errors import InputError
 from geoacs.incidence import rows_of
 from geoacs.intervals import Interval
@@ -28,7 +27,7 @@ _OCCUPIED = [
 _COLUMNS = [
     *("label", "unit", "estimator", "headline"),
     *(name for name in COLUMNS if name not in ("recommended", "monte_carlo_error")),
-    *("upper_limit", "threshold", "below_threshold", "nondetects"),
+    *("upper_limit", "cautious_limit", "threshold", "below_threshold", "nondetects"),
     *("nondetects_as_zero", "nondetects_at_limit", "occupied_if", *_OCCUPIED),
 ]
 
@@ -52,11 +51,10 @@ def summarise(
     rows = []
     if names:
         main = Analysis(survey, first)
-        areas = unit_areas(survey.frame, main.progress.units)
         for name in names:
             analysis = main if name == first else main.of_variable(name)
             try:
-                rows.append(_row(analysis, interval, thresholds.get(name), areas))
+                rows.append(_row(analysis, interval, thresholds.get(name)))
             except InputError as error:
                 if name == first:
                     raise
@@ -84,9 +82,7 @@ def _thresholds_by_name(
     return thresholds
 
 
-def _row(
-    analysis: Analysis, interval: Interval, threshold: float | None, areas: Floats
-) -> dict[str, object]:
+def _row(analysis: Analysis, interval: Interval, threshold: float | None) -> dict[str, object]:
     variable = analysis.variable
     estimator = quoted(analysis.survey, variable.name)
     row = estimate_row(analysis, estimator, interval)
@@ -99,6 +95,7 @@ def _row(
     if variable.is_measurement:
         limit = upper_limit(analysis, estimator, interval)
         row |= {"upper_limit": limit, "nondetects": analysis.nondetects}
+        row["cautious_limit"] = _cautious_limit(analysis, estimator, interval, limit)
         if analysis.nondetects:
             low, high = analysis.nondetect_range(estimator)
             row |= {"nondetects_as_zero": low, "nondetects_at_limit": high}
@@ -106,7 +103,7 @@ def _row(
             row |= {"threshold": threshold, "below_threshold": bool(limit < threshold)}
     condition = _occupied_if(analysis, threshold)
     if condition:
-        row |= _occupied(analysis, estimator, interval, condition, areas)
+        row |= _occupied(analysis, estimator, interval, condition)
     return row
 
 
@@ -130,6 +127,18 @@ def upper_limit(analysis: Analysis, estimator: str, interval: Interval) -> float
     return found.upper / analysis.losses.size
 
 
+def _cautious_limit(analysis: Analysis, estimator: str, interval: Interval, limit: float) -> float:
+    """The upper limit with non-detects at their whole limit, and over the ground if higher."""
+    worst = analysis
+    limits = [limit]
+    if analysis.nondetects:
+        worst = analysis.with_nondetects_at(1)
+        limits.append(upper_limit(worst, estimator, interval))
+    if analysis.areas_differ:
+        limits.append(upper_limit(worst.weighted_by_area(), estimator, interval))
+    return float(np.max(limits))
+
+
 def _occupied_if(analysis: Analysis, threshold: float | None) -> Condition | None:
     """What makes a unit occupied or contaminated: the condition, the threshold, or any count."""
     variable = analysis.variable
@@ -141,10 +150,13 @@ def _occupied_if(analysis: Analysis, threshold: float | None) -> Condition | Non
 
 
 def _occupied(
-    analysis: Analysis, estimator: str, interval: Interval, condition: Condition, areas: Floats
+    analysis: Analysis, estimator: str, interval: Interval, condition: Condition
 ) -> dict[str, object]:
     """The totals of [the unit meets the condition], and of that times its area."""
-    meets = condition(analysis.seen).astype(float)
+    # Half of a high limit may meet the condition, though nothing was detected.
+    values = analysis.with_nondetects_at(0).seen if analysis.nondetects else analysis.seen
+    meets = condition(values).astype(float)
+    areas = analysis.areas
     units = analysis.of_values(meets).total(estimator, interval)
     if np.ptp(areas) <= 1e-6 * areas.max():
         area = [each * areas.mean() for each in (units.total, units.lower, units.upper)]

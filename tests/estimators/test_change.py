@@ -27,6 +27,21 @@ def test_over_every_sample_the_paired_difference_and_its_variance_are_unbiased(o
     assert (errors**2).mean() == pytest.approx(differences.var())
 
 
+def test_the_same_units_are_not_paired_if_patches_drew_the_crew_to_some_of_them():
+    grid = np.zeros((12, 12))
+    grid[2:8, 2:8] = 10
+    old = geoacs.Design(geoacs.SimpleRandom(30)).run(geoacs.read_population(grid), seed=1)
+    new = old.plan_like(same_units=True)
+    halved = dict(enumerate(grid.ravel() / 2, 1))
+    patch = old.to_geodataframe().query("role != 'initial' or value > 0")["unit_id"].tolist()
+    new.record({unit: halved[unit] for unit in [*patch, *new.pending[::2]]})
+    new.finish()
+    found = geoacs.change(old, new)
+    assert not found.paired and "cannot be paired" in found.caveat
+    own = [survey.summary()["total"].item() for survey in (old, new)]
+    assert [found.old, found.new] == pytest.approx(own)
+
+
 def test_for_independent_draws_the_variances_add():
     old, new = every_survey(OLD)[3], every_survey(NEW)[8]
     one, two = (survey.estimate().loc["ht"] for survey in (old, new))

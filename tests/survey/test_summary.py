@@ -4,9 +4,11 @@ import itertools
 import math
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from scipy import ndimage, stats
 from support import cases, setting
 
@@ -88,6 +90,64 @@ def test_one_analytes_unit_can_be_changed_alone(cli):
     found = cli.json("estimate", "s.gpkg", "--measure", "arsenic=ppb", "--threshold", "Lead=900")
     assert (found["unit"], found["variables"]["arsenic"]["unit"]) == ("mg/kg", "ppb")
     assert found["threshold"] == 900
+
+
+@pytest.mark.parametrize(
+    ("initial", "options"),
+    [
+        (geoacs.Strips(5), {"psu": "20x1"}),
+        (geoacs.Systematic(4), {"psu": "6x6"}),
+        (geoacs.TwoStage(m=6, n=3), {"psu": "5x5"}),
+        (geoacs.ProportionalToSize(30), {"aux": np.tri(20) + np.arange(20)}),
+    ],
+    ids=["strips", "systematic", "two-stage", "pps"],
+)
+def test_a_mean_stays_among_the_results_whatever_the_weights_add_up_to(initial, options):
+    values = np.where(np.tri(20) > 0, field(skewed=False)[:20, :20], np.nan)
+    population = geoacs.read_population(values, measure="pH", **options)
+    design = geoacs.Design(initial, geoacs.NoGrowth())
+    surveys = [design.run(population, seed=seed) for seed in range(40)]
+    rows = pd.concat(survey.summary() for survey in surveys)
+    truth = np.nanmean(values)
+    assert (rows["mean"] - truth).abs().max() < 0.5 and not rows["unbiased"].any()
+    assert ((rows["lower"] < truth) & (truth < rows["upper"])).mean() > 0.85
+    as_one_part = surveys[0].parts(["all"] * 210)[["mean", "se"]].to_numpy()[0]
+    assert rows[["mean", "se"]].to_numpy()[0] == pytest.approx(as_one_part)
+    assert geoacs.change(surveys[0], surveys[0]).old == pytest.approx(rows["mean"].iloc[0])
+
+
+@pytest.mark.parametrize("units", ["1,2,3,4,5,6,7,8,9,10", "1,2,3,4,5,6,7,9"])
+def test_small_clean_parcels_do_not_clear_large_dirty_ones(cli, units):
+    edges = np.cumsum([0] + [10] * 8 + [400] * 2)
+    parcels = shapely.box(edges[:-1], 0, edges[1:], 10)
+    lead = [9, 11, 10, 12, 8, 10, 9, 11, 500, 520]
+    gpd.GeoDataFrame({"lead": lead}, geometry=parcels, crs=32633).to_file("parcels.gpkg")
+    flags = "--measure=mg/kg", "--rule=none", f"--initial-units={units}", "--threshold=300"
+    found = cli.json("run", "parcels.gpkg", "--value=lead", *flags)
+    assert found["upper_limit"] < 300 < found["cautious_limit"]
+    assert "Over the ground it is about 4" in found["caveat"]
+    assert "shown to be under" not in cli("run", "parcels.gpkg", "--value=lead", *flags).out
+
+
+def test_high_limits_neither_clear_a_site_nor_contaminate_it(cli):
+    rows = [f"1,{place},<{8 + place % 3}" for place in range(1, 40)]
+    Path("soil.csv").write_text("\n".join(["row,column,value", *rows]))
+    run = "run", "soil.csv", "--measure=ppb", "--n=20", "--seed=1"
+    printed = " ".join(cli(*run, "--rule=none", "--threshold=6").out.split())
+    assert "does not show that the mean is: the limit could be 9" in printed
+    assert "shown to be under" in cli(*run, "--rule=none", "--threshold=11").out
+    found = cli.json(*run, "--condition=>=4.5")
+    assert found["occupied"]["units"] == 0 and "may or may not be a find" in found["caveat"]
+
+
+def test_the_extent_is_within_the_frame_and_says_that_it_is_uncorrected(cli):
+    rows = [f"{row},{column},1" for row in range(1, 21) for column in range(1, row + 1)]
+    Path("full.csv").write_text("\n".join(["row,column,value", *rows]))
+    run = "run", "full.csv", "--initial=strips", "--psu=20x1", "--m=5", "--rule=none"
+    seed = next(s for s in range(9) if cli.json(*run, f"--seed={s}")["occupied"]["units"] > 215)
+    assert "About 210 of the 210 units" in cli(*run, f"--seed={seed}", "--out=s.gpkg").out
+    printed = " ".join(cli("estimate", "s.gpkg", "--detection=0.5").out.split())
+    assert "no allowance for what it overlooks" in printed
 
 
 def test_each_trigger_has_its_own_threshold(cli):

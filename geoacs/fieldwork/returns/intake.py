@@ -20,6 +20,7 @@ from geoacs.fieldwork.survey_file.edits import MOST_ERASED
 from geoacs.files.output import StrPath
 from geoacs.readers.options import ReadOptions
 from geoacs.survey import Records, Survey
+from geoacs.survey.caveats import undecided_nondetects
 from geoacs.survey.metadata import Measure
 from geoacs.survey.progress import Progress
 from geoacs.survey.recording import Fault, called_for, observations_of, recorded
@@ -176,6 +177,9 @@ def take(
 
     notes += _notes_on_units_outside(before, survey.progress, {f.source for f in files if f.is_kit})
     notes += _outlier_notes(before, records)
+    if records.nondetects != before.records.nondetects:
+        for variable in survey.variables:
+            notes += [note.text for note in undecided_nondetects(survey, variable)]
     if survey.metadata.ended and records.numbers != before.records.numbers:
         notes.append(
             "This survey was ended, so it calls for nothing more. `geoacs finish --undo` opens it."

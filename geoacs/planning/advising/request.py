@@ -91,7 +91,7 @@ def advise(
     >>> teal = geoacs.sample_path("teal.tif")
     >>> advise(teal, budget=50, like=geoacs.read_population(teal)).flags
     '--initial balanced --n 50 --rule none'
-    >>> advise(teal, budget=20, aux=teal).options["initial"]
+    >>> advise(teal, budget=20, aux=teal, seed=0).options["initial"]
     'guided'
     """
     if aim not in AIMS:
