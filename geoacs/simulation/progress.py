@@ -90,7 +90,8 @@ def _shown(total: int, unit: str) -> Iterator[Callable[[int], object]]:
         yield lambda _: None
         return
     # A notebook's standard error is no terminal, but it shows a bar well.
-    wanted = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    in_notebook = "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None
+    wanted = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
     if not wanted:
         yield lambda _: None
         return

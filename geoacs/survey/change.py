@@ -101,7 +101,7 @@ def change(old: Survey, new: Survey, *, variable: str = VALUE, level: float = 0.
     --------
     >>> import geoacs
     >>> design = geoacs.Design(geoacs.SimpleRandom(2), geoacs.NoGrowth())
-    >>> years = [[0, 3, 9, 0]], [[1, 5, 9, 0]]
+    >>> years = [[0, 3, 9, 0]], [[0, 6, 9, 0]]
     >>> old, new = (design.run(geoacs.read_population(y), initial_units=[1, 2]) for y in years)
     >>> found = change(old, new)
     >>> found.difference, found.paired, found.detected

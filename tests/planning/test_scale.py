@@ -61,6 +61,7 @@ def test_any_number_of_local_workers_gives_the_same_result(cli, study_file, monk
     assert pools == [2]
 
 
+@pytest.mark.skipif("WINEPATH" in os.environ, reason="under Wine, Dask's workers do not stay up")
 def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(cli, study, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(dask_tasks, "PATIENCE_SECONDS", 1)
