@@ -19,6 +19,8 @@ from geoacs.simulation import workers
 TOP = "budget = 40\nreplicates = 17000"  # more than one part to each design
 POPULATION = 'file = "patchy.tif"\n[[population]]\nsynthetic = { grid = "9x9", realisations = 3 }'
 DESIGN = 'n = [4, 8, 12]\nestimators = "ht"'
+# Dask waits for the coarse ticks of Windows's clock to repeat, which Wine's finer ones never do.
+needs_dasks_clock = pytest.mark.skipif("WINEHOMEDIR" in os.environ, reason="Dask hangs under Wine")
 
 
 @pytest.fixture
@@ -61,7 +63,7 @@ def test_any_number_of_local_workers_gives_the_same_result(cli, study_file, monk
     assert pools == [2]
 
 
-@pytest.mark.skipif("WINEPATH" in os.environ, reason="under Wine, Dask's workers do not stay up")
+@needs_dasks_clock
 def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(cli, study, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(dask_tasks, "PATIENCE_SECONDS", 1)
@@ -105,6 +107,7 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(cli, study, m
     assert found == alone
 
 
+@needs_dasks_clock
 def test_a_scheduler_that_is_not_there_is_reported(cli, study, monkeypatch):
     pytest.importorskip("distributed")
 
