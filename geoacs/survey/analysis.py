@@ -234,7 +234,9 @@ class Analysis:
         if metadata.detection_from in (None, self.name):
             return None
         detection = self._detection_from(str(metadata.detection_from))
-        return detection if self.name == VALUE else detection._replace(share=0.0)
+        # The subsample's share is known only of the main count in the whole area. 0 is cautious.
+        is_whole = self.name == VALUE and self.within is None
+        return detection if is_whole else detection._replace(share=0.0)
 
     def _detection_from(self, name: str) -> Detection:
         recorded = self.progress.values_of(name)
