@@ -35,3 +35,14 @@ def gain(of_x: Moments, x_mean: float) -> Floats:
 def scaled(of_y: Moments, of_x: Moments, x_mean: float) -> Floats:
     """The ratio estimate. A sample that holds no x has no ratio, and y's estimate stands."""
     return np.where(of_x.mean != 0, slope(of_y, of_x) * x_mean, of_y.mean)
+
+
+def over_weights(of_y: Moments, of_ones: Moments, residuals: Moments) -> Moments:
+    """Hájek's mean: the estimate over the sum of its weights (Cochran 1977, chapter 2).
+
+    `residuals` is the same estimator on y less that mean. Its variance is magnified by the gain.
+    """
+    magnified = gain(of_ones, 1) ** 2
+    return Moments(
+        scaled(of_y, of_ones, 1), residuals.variance * magnified, residuals.fallback * magnified
+    )

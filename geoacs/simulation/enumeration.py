@@ -18,7 +18,7 @@ from geoacs.estimators import EstimatorName, ratio
 from geoacs.estimators.rao_blackwell import conditional_moments
 from geoacs.initial import Draw, Draws, Moments
 from geoacs.intervals import Summary
-from geoacs.simulation.batches.base import Effort, Estimand, X
+from geoacs.simulation.batches.base import Effort, Estimand, Y
 from geoacs.simulation.batches.compiled import is_batched
 from geoacs.simulation.batches.one_by_one import Looped, rule_values
 from geoacs.simulation.batches.setting import Setting
@@ -85,19 +85,18 @@ def enumerate_samples(experiment: Experiment, jobs: int | None = None) -> Enumer
 
         moments = {}
         for name in experiment.names:
-            by_batch = [part.moments[work.computed_as(name)] for part in parts]
+            by_batch = [part.moments[name] for part in parts]
             moments[name] = (
                 conditional(by_batch) if name in work.averaged else concatenated(by_batch)
             )
         # The variance of a ratio of two means comes from the residuals about its own slope.
         for name in work.averaged_ratios:
-            base = EstimatorName.parse(name).base
             of_y = moments[name]
-            of_x = conditional([part.of_x[base] for part in parts])
-            slope = ratio.slope(of_y, of_x)
-            tasks = [(draws[rows], base, slope[rows]) for rows in batches]
+            of_divisor = conditional([part.of_divisor[name] for part in parts])
+            slope = ratio.slope(of_y, of_divisor)
+            tasks = [(draws[rows], name, slope[rows]) for rows in batches]
             residuals = conditional(on_batches(work.residuals, tasks))
-            moments[name] = residuals._replace(mean=ratio.scaled(of_y, of_x, setting.aux_mean))
+            moments[name] = setting.as_ratio(name, of_y, of_divisor, residuals)
     summaries = {name: _concatenated_summary(parts, name) for name in experiment.names}
     effort = concatenated([part.effort for part in parts])
     return Enumeration(draws, probability, experiment.assess(effort, moments, summaries))
@@ -109,7 +108,7 @@ class _Part(NamedTuple):
     effort: Effort
     keys: list[bytes]
     moments: dict[str, Moments]
-    of_x: dict[str, Moments]
+    of_divisor: dict[str, Moments]
     summaries: dict[str, Summary]
 
 
@@ -129,33 +128,38 @@ class _Work:
         return [name for name in names if EstimatorName.parse(name).form in ("rb", "fullrb")]
 
     @cached_property
-    def averaged_ratios(self) -> list[str]:
-        """Those of them that are a ratio of two such means."""
-        parsed = map(EstimatorName.parse, self.averaged)
-        return [str(name) for name in parsed if name.ratio and name.form == "rb"]
-
-    def computed_as(self, name: str) -> str:
-        """The estimator that is worked out for each sample, to get this one."""
-        if name not in self.averaged:
-            return name
-        parsed = EstimatorName.parse(name)
-        return str(EstimatorName(parsed.base, ratio=parsed.form == "fullrb"))
+    def averaged_ratios(self) -> dict[str, int]:
+        """Those of them that are a ratio of two such means, with the row that each divides by."""
+        rows = {}
+        for name in self.averaged:
+            row = self.experiment.setting.divisor_row(name)
+            if row is not None and EstimatorName.parse(name).form == "rb":
+                rows[name] = row
+        return rows
 
     def first_pass(self, draws: Draws) -> _Part:
+        """Each estimator on each sample; for one that is `averaged`, what its mean is taken of."""
         batch = self.experiment.batch(draws)
         looped = batch if isinstance(batch, Looped) else Looped(batch.setting, draws)
         moments = {}
-        for name in dict.fromkeys(map(self.computed_as, self.experiment.names)):
-            source = batch if is_batched(batch.setting, name) else looped
-            moments[name] = source.moments(name)
-        bases = [EstimatorName.parse(name).base for name in self.averaged_ratios]
-        of_x = {base: batch.linear(base, "", X) for base in bases}
+        of_divisor = {}
+        for name in self.experiment.names:
+            parsed = EstimatorName.parse(name)
+            computed = str(parsed._replace(form="")) if name in self.averaged else name
+            source = batch if is_batched(batch.setting, computed) else looped
+            if name in self.averaged_ratios:
+                divisor = Estimand(self.averaged_ratios[name])
+                moments[name] = source.cached_linear(parsed.base, "", Y)
+                of_divisor[name] = source.cached_linear(parsed.base, "", divisor)
+            else:
+                moments[name] = source.moments(computed)
         summaries = self.experiment.summaries(batch, self.resamples)
-        return _Part(batch.effort(), _keys(batch.final()), moments, of_x, summaries)
+        return _Part(batch.effort(), _keys(batch.final()), moments, of_divisor, summaries)
 
     def residuals(self, task: tuple[Draws, str, Floats]) -> Moments:
-        draws, base, slope = task
-        return self.experiment.batch(draws).linear(base, "", Estimand(slope=slope))
+        draws, name, slope = task
+        residual = Estimand(slope=slope, divisor_row=self.averaged_ratios[name])
+        return self.experiment.batch(draws).linear(EstimatorName.parse(name).base, "", residual)
 
 
 def _keys(final: sparse.csr_array) -> list[bytes]:

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
 from geoacs import limits
@@ -13,7 +12,6 @@ from geoacs.errors import InputError
 from geoacs.frames import Population
 from geoacs.initial import EMPTY
 from geoacs.intervals import DEFAULT_METHOD
-from geoacs.simulation.batches.setting import Setting
 from geoacs.simulation.enumeration import Enumeration, enumerate_samples
 from geoacs.simulation.progress import progress
 from geoacs.simulation.replicates import Experiment
@@ -105,11 +103,6 @@ def simulate(
             f"--measure does not name {population.name!r}, which is what is simulated, so that is "
             "judged as a count. If it is a measurement, give its unit alone: --measure mg/kg."
         )
-    if experiment.setting.is_measurement and _weights_vary(experiment.setting):
-        logging.getLogger("geoacs").warning(
-            "This design's weights do not add up to the frame. A survey divides a measurement's "
-            "mean by their sum, which this simulation does not, so it is more precise than shown."
-        )
     if exact:
         found = enumerate_samples(experiment, jobs)
         tally = Tally.of(found.results, experiment.setting.true_mean, found.probability)
@@ -171,9 +164,3 @@ def _enumeration_table(experiment: Experiment, found: Enumeration) -> pd.DataFra
         "probability": found.probability,
     }
     return pd.concat([pd.DataFrame(about), _sample_table(found.results)], axis=1)
-
-
-def _weights_vary(setting: Setting) -> bool:
-    """As a few draws show. They are apart from the replicates, and enter no result."""
-    slots = setting.initial.draw(setting.frame, np.random.default_rng(0), 5)
-    return setting.initial.formulas(setting.frame).weights_vary(slots)

@@ -114,12 +114,21 @@ class Arm:
     @cached_property
     def catalogue(self) -> Catalogue:
         """The estimators that apply to it."""
-        return Setting.of(self.realisations[0], self.design).catalogue
+        return self.setting().catalogue
 
     @property
     def guided_by_itself(self) -> bool:
         """Whether it leans on a map that is its population's own values."""
-        return Setting.of(self.realisations[0], self.design).guided_by_itself
+        return self.setting().guided_by_itself
+
+    def setting(self) -> Setting:
+        """It on the first realisation. That holds a copy of the values, so it is not kept."""
+        return Setting.of(self.realisations[0], self.design)
+
+    @cached_property
+    def biased(self) -> frozenset[str]:
+        """Those of its estimators that are biased."""
+        return frozenset(filter(self.setting().why_biased, self.catalogue.names))
 
     @property
     def recommended(self) -> str:

@@ -257,7 +257,7 @@ def _better_estimator(best: ArmResult, conventional: ArmResult) -> Iterator[str]
     if not (gain.value >= WORTHWHILE**2 and exceeds(gain, len(others), best.freedom)):
         return
     bias = "unbiased"
-    if result.arm.catalogue.why_biased(name):
+    if name in result.arm.biased:
         bias = f"biased by {result.bias(name).value / (best.true_mean.value or math.nan):+z.1%}"
     where = "" if result is best else f" on {_named(result.arm)}"
     yield (

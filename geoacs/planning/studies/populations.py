@@ -99,11 +99,16 @@ class StudyPopulation:
         """The kurtosis of its values, which says how many replicates it needs."""
         return kurtosis(self.values)
 
-    def rivals(self, frame: Frame, cost: float, costs: CostModel) -> dict[str, Floats]:
+    def rivals(
+        self, frame: Frame, cost: float, costs: CostModel, is_measurement: bool
+    ) -> dict[str, Floats]:
         """The usual conventional designs' variances at this cost, on each realisation."""
         key = (frame, cost if costs.psu else costs.units_for(cost))
         if key not in self._rivals:
-            self._rivals[key] = rival_variances(frame, list(self.values), cost, costs)
+            values = self.values
+            if is_measurement:  # as in `Setting.y_for_variances`
+                values = values - values.mean(axis=1, keepdims=True)
+            self._rivals[key] = rival_variances(frame, list(values), cost, costs)
         return self._rivals[key]
 
     def zoned(self, wanted: Mapping[str, Any]) -> tuple[Population, ...]:

@@ -126,7 +126,8 @@ class ArmResult:
         best_title = None
         least = self._of_rival("equal_cost", "variance")
         costs = CostModel(**self._summaries[0]["costs"])
-        rivals = self.arm.population.rivals(self.arm.frame, self.cost.value, costs)
+        arm = self.arm
+        rivals = arm.population.rivals(arm.frame, self.cost.value, costs, arm.catalogue.measurement)
         for title, variances in rivals.items():
             if not variances.mean() >= least.value * (1 - 1e-9):  # its own may be NaN
                 best_title = title
@@ -186,7 +187,7 @@ class ArmResult:
         row: dict[str, Any] = {
             "estimator": estimator,
             "recommended": estimator == self.arm.recommended,
-            "unbiased": not self.arm.catalogue.why_biased(estimator),
+            "unbiased": estimator not in self.arm.biased,
         }
         for key, figure in figures.items():
             row[key] = figure.value
@@ -208,7 +209,7 @@ class ArmResult:
         return product((Average(variance.each, noise), 1), (mse, -1))
 
     def _is_exact(self, estimator: str | None) -> bool:
-        if self.arm.catalogue.why_biased(estimator or self.arm.recommended):
+        if (estimator or self.arm.recommended) in self.arm.biased:
             return False
         return not math.isnan(self._of_estimator(estimator, "exact_variance").value)
 

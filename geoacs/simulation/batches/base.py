@@ -49,16 +49,19 @@ class Estimand(NamedTuple):
         Its row in a table laid out as `Setting.values`.
     slope : array or None
         For a residual, one for each sample.
+    divisor_row : int
+        For a residual, the row that stands for x.
     """
 
     row: int = Y_ROW
     slope: Floats | None = None
+    divisor_row: int = X_ROW
 
     def of(self, table: Floats, columns: Any, samples: Any) -> Floats:
         """Its value in these columns of a table of y and x, which belong to these samples."""
         values: Floats = table[self.row].take(columns)
         if self.slope is not None:
-            values -= self.slope[samples] * table[X_ROW].take(columns)
+            values -= self.slope[samples] * table[self.divisor_row].take(columns)
         return values
 
 
@@ -92,13 +95,14 @@ class Batch(ABC):
 
     def moments(self, name: str) -> Moments:
         """An estimator's results, by its full name, ratios included."""
-        base, form, is_ratio = EstimatorName.parse(name)
+        base, form, _ = EstimatorName.parse(name)
         of_y = self.cached_linear(base, form, Y)
-        if not is_ratio:
+        row = self.setting.divisor_row(name)
+        if row is None:
             return of_y
-        of_x = self.cached_linear(base, form, X)
-        residuals = self.linear(base, form, Estimand(slope=ratio.slope(of_y, of_x)))
-        return residuals._replace(mean=ratio.scaled(of_y, of_x, self.setting.aux_mean))
+        of_divisor = self.cached_linear(base, form, Estimand(row))
+        residual = Estimand(slope=ratio.slope(of_y, of_divisor), divisor_row=row)
+        return self.setting.as_ratio(name, of_y, of_divisor, self.linear(base, form, residual))
 
     def contributions(self, name: str) -> Floats:
         """As `Evaluation.contributions`."""

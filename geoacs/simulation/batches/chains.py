@@ -15,7 +15,7 @@ from geoacs.estimators import EstimatorName, compatible, ratio
 from geoacs.estimators.rao_blackwell import conditional_moments
 from geoacs.incidence import rows_of
 from geoacs.initial import EMPTY, Draws, Moments
-from geoacs.simulation.batches.base import Batch, Estimand, X, Y
+from geoacs.simulation.batches.base import Batch, Estimand, Y
 from geoacs.simulation.batches.compiled import Model
 from geoacs.simulation.batches.one_by_one import Looped
 
@@ -37,23 +37,24 @@ class MetropolisChains:
 
     def moments(self, name: str) -> Moments:
         """As `Batch.moments`, for a name of the form ``rb`` or ``fullrb``."""
-        base, form, is_ratio = EstimatorName.parse(name)
+        base, form, _ = EstimatorName.parse(name)
         if form == "fullrb":
             plain_ratio = str(EstimatorName(base, ratio=True))
             return _over_states([batch.moments(plain_ratio) for batch in self._batches])
         of_y = _over_states([batch.cached_linear(base, "", Y) for batch in self._batches])
-        if not is_ratio:
+        row = self._setting.divisor_row(name)
+        if row is None:
             return of_y
-        of_x = _over_states([batch.cached_linear(base, "", X) for batch in self._batches])
-        slope = np.repeat(ratio.slope(of_y, of_x), _CHAINS * _STATES)
+        of_divisor = _over_states(
+            [batch.cached_linear(base, "", Estimand(row)) for batch in self._batches]
+        )
+        slope = np.repeat(ratio.slope(of_y, of_divisor), _CHAINS * _STATES)
         slopes = np.split(slope, np.cumsum([len(batch.draws) for batch in self._batches])[:-1])
         residuals = [
-            batch.linear(base, "", Estimand(slope=own))
+            batch.linear(base, "", Estimand(slope=own, divisor_row=row))
             for batch, own in zip(self._batches, slopes, strict=True)
         ]
-        return _over_states(residuals)._replace(
-            mean=ratio.scaled(of_y, of_x, self._setting.aux_mean)
-        )
+        return self._setting.as_ratio(name, of_y, of_divisor, _over_states(residuals))
 
     @cached_property
     def _batches(self) -> list[Batch]:

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from geoacs._arrays import Bools, Floats
-from geoacs.estimators import ESTIMATORS, Evaluation, Sample
+from geoacs.estimators import EstimatorName, Evaluation, Sample
 from geoacs.incidence import incidence, rows_of
 from geoacs.initial import Draw, Draws, Moments
 from geoacs.intervals import counted_floor
 from geoacs.rules.condition import Triggered
 from geoacs.simulation.batches.base import Batch, Effort, Estimand
-from geoacs.simulation.batches.setting import Setting
+from geoacs.simulation.batches.setting import ONES_ROW, Setting
 
 
 class ValuesByUnit(Mapping[int, float]):
@@ -75,24 +75,24 @@ class Looped(Batch):
         return incidence(rows, np.concatenate(units), (len(units), self.setting.frame.size))
 
     def moments(self, name: str) -> Moments:
+        if self.setting.divisor_row(name) == ONES_ROW:
+            return super().moments(name)
         return _stacked(each.moments(name) for each in self._evaluations)
 
     def contributions(self, name: str) -> Floats:
         return np.array([each.contributions(name) for each in self._evaluations])
 
     def linear(self, base: str, form: str, estimand: Estimand) -> Moments:
-        estimator = ESTIMATORS[base].function
-        return _stacked(estimator(sample).moments(y) for sample, y in self._values(estimand))
+        name = str(EstimatorName(base, form))
+        return _stacked(each.moments(name) for each in self._evaluations_of(estimand))
 
     def linear_contributions(self, base: str, estimand: Estimand) -> Floats:
-        estimator = ESTIMATORS[base].function
-        return np.array(
-            [estimator(sample).contributions(y) for sample, y in self._values(estimand)]
-        )
+        return np.array([each.contributions(base) for each in self._evaluations_of(estimand)])
 
-    def _values(self, estimand: Estimand) -> Iterator[tuple[Sample, Floats]]:
-        for row, sample in enumerate(self.samples):
-            yield sample, estimand.of(self.setting.values, sample.units, row)
+    def _evaluations_of(self, estimand: Estimand) -> Iterator[Evaluation]:
+        for row, each in enumerate(self._evaluations):
+            values = estimand.of(self.setting.values, each.sample.units, row)
+            yield each.with_values(values, each.x, each.aux_mean)
 
     @cached_property
     def _evaluations(self) -> list[Evaluation]:

@@ -9,9 +9,9 @@ from numpy.random import Generator
 
 from geoacs._arrays import Bools, Floats
 from geoacs.declaration import units_by_name
-from geoacs.estimators import Catalogue
+from geoacs.estimators import Catalogue, EstimatorName, ratio
 from geoacs.frames import Frame, Population
-from geoacs.initial import Draw, Draws, Formulas, InitialDesign
+from geoacs.initial import Draw, Draws, Formulas, InitialDesign, Moments
 from geoacs.rules import Rule
 from geoacs.rules.outcomes import RuleOutcomes
 from geoacs.survey import Design
@@ -22,6 +22,7 @@ from geoacs.survey.survey import known_values
 
 Y_ROW = 0
 X_ROW = 1
+ONES_ROW = -1
 _SAME_MAP = 0.9999  # a correlation that only a copy reaches
 
 
@@ -35,11 +36,15 @@ class Setting:
     ----------
     frame, initial, rule
     values : array
-        A padded table, with y in `Y_ROW` and any auxiliary variable of a ratio in `X_ROW`.
+        A padded table, with y in `Y_ROW` and any auxiliary variable of a ratio in `X_ROW`. If
+        `mean_is_a_ratio`, 1 for every unit follows in `ONES_ROW`.
     triggers : tuple of array
         The other variables that the rule looks at.
     is_measurement : bool
         Whether y is a concentration or the like, and not a count.
+    mean_is_a_ratio : bool
+        Whether it is, and the weights add up to the frame only on average. Each estimate is then
+        divided by their sum, as a survey's is.
     """
 
     frame: Frame
@@ -48,6 +53,7 @@ class Setting:
     values: Floats
     triggers: tuple[Floats, ...] = ()
     is_measurement: bool = False
+    mean_is_a_ratio: bool = False
 
     @classmethod
     def of(cls, population: Population, design: Design) -> "Setting":
@@ -58,7 +64,6 @@ class Setting:
         units = frame.every_unit("a simulation")
         y = known_values(population, units)
         x = ratio_aux(frame, design.initial)
-        values = padded(np.array([y] if x is None else [y, x]))
         if design.initial.tags.ranks and frame.aux is None:
             frame = replace(frame, aux=y)  # perfect ranking
         triggers = tuple(known_values(population, units, name) for name in design.rule.triggers)
@@ -66,7 +71,14 @@ class Setting:
         measures = tuple(Measure(name, unit) for name, unit in units_of_measure.items())
         metadata = SurveyMetadata(subject=population.name, measures=measures)
         is_measurement = Variable.of(VALUE, metadata, design.rule).is_measurement
-        return cls(frame, design.initial, design.rule, values, triggers, is_measurement)
+        mean_is_a_ratio = is_measurement and _weights_vary(frame, design.initial)
+        rows = [y] if x is None else [y, x]
+        if mean_is_a_ratio:
+            rows.append(np.ones(len(y)))
+        values = padded(np.array(rows))
+        return cls(
+            frame, design.initial, design.rule, values, triggers, is_measurement, mean_is_a_ratio
+        )
 
     @cached_property
     def formulas(self) -> Formulas:
@@ -86,7 +98,37 @@ class Setting:
     @property
     def x(self) -> Floats | None:
         """The auxiliary variable, unpadded, if there is one."""
-        return self.values[X_ROW, :-1] if len(self.values) > X_ROW else None
+        rows = self.values[:ONES_ROW] if self.mean_is_a_ratio else self.values
+        return rows[X_ROW, :-1] if len(rows) > X_ROW else None
+
+    @property
+    def y_for_variances(self) -> Floats:
+        """The values on which the formulas of any conventional design give its variance.
+
+        A measurement's mean is divided by its weights, which to first order centres it on 0.
+        """
+        return self.y - self.true_mean if self.is_measurement else self.y
+
+    def divisor_row(self, name: str) -> int | None:
+        """The row of `values` whose estimate this estimator divides by, if it is a ratio."""
+        if EstimatorName.parse(name).ratio:
+            return X_ROW
+        return ONES_ROW if self.mean_is_a_ratio else None
+
+    def as_ratio(
+        self, name: str, of_y: Moments, of_divisor: Moments, residuals: Moments
+    ) -> Moments:
+        """Such an estimator, from its linear one on y, on that row and on the residuals."""
+        if self.divisor_row(name) == ONES_ROW:
+            return ratio.over_weights(of_y, of_divisor, residuals)
+        return residuals._replace(mean=ratio.scaled(of_y, of_divisor, self.aux_mean))
+
+    def why_biased(self, name: str) -> str | None:
+        """The reason, if an estimator is biased here."""
+        reason = self.catalogue.why_biased(name)
+        if reason is None and self.mean_is_a_ratio:
+            return "it is divided by the sum of its weights, which matters little in a large sample"
+        return reason
 
     @cached_property
     def true_mean(self) -> float:
@@ -139,3 +181,9 @@ class Setting:
 def padded(table: Floats, fill: int = 0) -> Floats:
     """A table by unit, with the spare column for EMPTY."""
     return np.concatenate([table, np.full((*table.shape[:-1], 1), fill, table.dtype)], axis=-1)
+
+
+def _weights_vary(frame: Frame, initial: InitialDesign) -> bool:
+    """As a few draws show. They are apart from the replicates, and enter no result."""
+    slots = initial.draw(frame, np.random.default_rng(0), 5)
+    return initial.formulas(frame).weights_vary(slots)

@@ -93,10 +93,10 @@ class Simulation:
         }
         setting = self._setting
         if setting:
-            found |= judge(found, setting.frame, setting.y)
+            found |= judge(found, setting.frame, setting.y_for_variances)
             if setting.initial.tags.guided:
                 found["guide"] = {
-                    "gain": against_balanced(found, setting.frame, setting.y),
+                    "gain": against_balanced(found, setting.frame, setting.y_for_variances),
                     "own_map": setting.guided_by_itself,
                 }
         return found
@@ -164,7 +164,7 @@ def summarise(
         "edge_share": effort["edge"] / size["mean"],
         "psus": effort["psus"] if setting.frame.psu else math.nan,
     }
-    own = setting.formulas.conventional(setting.y)
+    own = setting.formulas.conventional(setting.y_for_variances)
     srs = SimpleRandom(1).formulas(setting.frame).conventional(setting.y)
     rivals = {
         "equal_size": _Rival.at(own, size["mean"]),
@@ -215,7 +215,7 @@ def _estimator_row(
             matched = "cost" if rival == "equal_cost" else "size"
             efficiency = averages.efficiency(means, rivals[rival], matched)
         row[key], row[f"{key}_error"] = efficiency
-    row["unbiased"] = not setting.catalogue.why_biased(name)
+    row["unbiased"] = not setting.why_biased(name)
     row["recommended"] = name == setting.catalogue.recommended
     row["note"] = _note(experiment, name, row, means["negative"], perfect=row["mse"] <= rounding)
     return row
@@ -293,6 +293,8 @@ class _Averages(NamedTuple):
 
 def _exact_variance(experiment: Experiment, name: str) -> float:
     setting = experiment.setting
+    if setting.mean_is_a_ratio:
+        return math.nan
     model = experiment.model
     tables = model.ordinary if model else {"initial": setting.values}
     if name in tables:
@@ -304,7 +306,7 @@ def _note(
     experiment: Experiment, name: str, row: Mapping[str, float], negative: float, perfect: bool
 ) -> str:
     notes = []
-    bias = experiment.setting.catalogue.why_biased(name)
+    bias = experiment.setting.why_biased(name)
     if bias:
         notes.append(f"Biased: {bias}.")
     reason = experiment.setting.formulas.why_no_variance()

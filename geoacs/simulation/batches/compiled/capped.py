@@ -23,7 +23,7 @@ from geoacs.simulation.batches.compiled.networks import (
     reached,
     union_by_label,
 )
-from geoacs.simulation.batches.setting import X_ROW, Y_ROW, Setting, padded
+from geoacs.simulation.batches.setting import Y_ROW, Setting, padded
 
 _MOST_LISTED = 100_000  # hits, in all the searches of abandoned patches together
 
@@ -283,8 +283,8 @@ class _CappedBatch(CompiledBatch):
         variance = model.covariances[estimand.row, estimand.row, piece]
         if estimand.slope is not None:  # Var[y - b x] = Var[y] + b (b Var[x] - 2 Cov[y, x])
             slope = estimand.slope[sample]
-            of_x = model.covariances[X_ROW, X_ROW, piece]
-            covariance = model.covariances[Y_ROW, X_ROW, piece]
+            of_x = model.covariances[estimand.divisor_row, estimand.divisor_row, piece]
+            covariance = model.covariances[Y_ROW, estimand.divisor_row, piece]
             variance = (variance + slope * (slope * of_x - 2 * covariance)).clip(0)
         mean = estimand.of(model.means, piece, sample)
         return capped.Pieces(sample, unit, model.sizes[piece], draws, mean, variance)
