@@ -103,6 +103,12 @@ def test_simulate(lean, cli, data, tmp_path):
     assert ran["progress"] == sorted(ran["progress"]) and ran["progress"][-1] == 100
 
 
+def test_compare_takes_a_measurement(engine, data):
+    given = {"POPULATION": data / "contamination.tif", "N": "10", "REPLICATES": 50, "SEED": 1}
+    ran = engine.run("compare", **given, CONDITION=">=1", MEASURE="mg/kg")
+    assert [row["estimator"] for row in ran["JSON"]["table"] if row["recommended"]] == ["hh"]
+
+
 def test_compare(engine, cli, data, tmp_path):
     shutil.copytree(data, tmp_path, dirs_exist_ok=True)
     (tmp_path / "study.toml").write_text(

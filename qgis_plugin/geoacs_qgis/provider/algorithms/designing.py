@@ -29,7 +29,7 @@ from ..parameters import (
 _USUAL_SIZES = [20, 40, 80]
 # The keys of a study file.
 _POPULATION_KEYS = (
-    *("value", "nodata", "aux", "id", "where"),
+    *("value", "measure", "nodata", "aux", "id", "where"),
     *("neighbours", "psu", "strata", "breaks", "labels", "boundary"),
 )
 _DESIGN_KEYS = [name for name, option in options.TABLE.items() if option["group"] == "design"]
