@@ -121,8 +121,11 @@ class Catalogue:
             return "it needs a rank for every unit of the frame (--aux)"
         if base not in self._offered:
             return f"it belongs to {ESTIMATORS[base].home}"
-        if base == "ht" and self.rule.tags.checks_presence and not self.presence:
-            return "it needs presence checks, which a plan asks for with --presence-checks"
+        if base == "ht" and self.rule.tags.checks_presence:
+            if self.measurement:  # whose mean weighs cells of 0 too, and none is checked for those
+                return "a rectangular design's ht is for counts"
+            if not self.presence:
+                return "it needs presence checks, which a plan asks for with --presence-checks"
         return None
 
     def why_biased(self, name: str) -> str | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -153,6 +154,9 @@ def _occupied(
     analysis: Analysis, estimator: str, interval: Interval, condition: Condition
 ) -> dict[str, object]:
     """The totals of [the unit meets the condition], and of that times its area."""
+    unchecked = replace(analysis.catalogue, presence=False)
+    if condition(0.0) and unchecked.why_not(estimator):  # no checks are made around an empty cell
+        estimator = unchecked.recommended
     # Half of a high limit may meet the condition, though nothing was detected.
     values = analysis.with_nondetects_at(0).seen if analysis.nondetects else analysis.seen
     meets = condition(values).astype(float)

@@ -77,8 +77,28 @@ def test_compiled_equals_looped(initial, rule):
     check_batch_equals_loop(*measured(initial, rule))
 
 
-def test_a_result_of_zero_still_has_its_weight():
-    check_batch_equals_loop(*measured("strips", "cluster", np.where(ACIDITY < 6.2, 0, ACIDITY)))
+@pytest.mark.parametrize(("initial", "rule"), PAIRS)
+def test_a_result_of_zero_still_has_its_weight(initial, rule):
+    check_batch_equals_loop(*measured(initial, rule, np.where(ACIDITY < 6.2, 0, ACIDITY)))
+
+
+@pytest.mark.parametrize("initial", ["strips", "systematic", "two-stage"])
+def test_no_estimate_of_a_rectangular_survey_rests_on_a_check_that_was_not_made(initial):
+    rng = np.random.default_rng(2)
+    mostly_zero = np.where(rng.random((8, 9)) < 0.3, rng.uniform(5, 9, (8, 9)), 0)
+    mostly_zero[0, 0] = np.nan
+    flags = {"initial": initial, **UNEVEN[initial], "rule": "rectangular", "condition": ">7"}
+    population, design = setting(mostly_zero, **flags)
+    population = replace(population, measure="pH")
+    check_batch_equals_loop(population, design)
+
+    experiment = Experiment.of(population, design, seed=1)
+    survey = design.run(population, seed=1)
+    batch = experiment.batch(Draws.stack([survey.progress.draw], population.frame.size))
+    for name, mean in survey.estimate()["mean"].items():
+        assert batch.moments(name).mean == pytest.approx([mean]), name
+    with pytest.raises(geoacs.InputError, match="for counts"):
+        survey.estimate("ht")
 
 
 def test_conditional_means_are_divided_too(monkeypatch):

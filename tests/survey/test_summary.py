@@ -177,6 +177,15 @@ def test_over_every_sample_the_occupied_units_and_their_variance_are_unbiased(op
         )
 
 
+def test_empty_cells_that_meet_the_condition_need_no_presence_checks_to_be_counted():
+    population, design = setting([[0, 0, 1, 0, 9, 0, 0]], n=2, rule="rectangular", condition="<3")
+    draws = itertools.combinations(range(1, 8), 2)
+    every = pd.concat(design.run(population, initial_units=d).summary() for d in draws)
+    assert set(every["estimator"]) == {"ht"}
+    assert every["total"].mean() == pytest.approx(10)
+    assert every["occupied_units"].mean() == pytest.approx(6)
+
+
 def test_density_and_occupied_area_come_in_the_units_asked_for(cli):
     found = cli.json(
         "run", geoacs.sample_path("reserve.tif"), "--n", 80, "--seed", 1, "--out", "s.gpkg"

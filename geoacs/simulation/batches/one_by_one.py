@@ -66,7 +66,7 @@ class Looped(Batch):
         return [sample_of(self.setting, self.draws.one(row)) for row in range(len(self.draws))]
 
     def effort(self) -> Effort:
-        each = [_effort(sample) for sample in self.samples]
+        each = [_effort(sample, self.setting.needs_checks) for sample in self.samples]
         return Effort(**{key: np.array([own[key] for own in each]) for key in Effort._fields})
 
     def final(self) -> sparse.csr_array:
@@ -102,7 +102,7 @@ class Looped(Batch):
         return [Evaluation(sample, catalogue, aux_mean, seed) for seed, sample in numbered]
 
 
-def _effort(sample: Sample) -> dict[str, Any]:
+def _effort(sample: Sample, needs_checks: bool) -> dict[str, Any]:
     """One sample's entry in each field of `Effort`."""
     frame = sample.frame
     is_later = np.ones(len(sample.units), bool)
@@ -110,7 +110,7 @@ def _effort(sample: Sample) -> dict[str, Any]:
     later = np.count_nonzero(is_later)
     edge = np.count_nonzero(is_later & ~sample.hits) if sample.rule.tags.follows_networks else 0
     checks = 0
-    if sample.rule.tags.checks_presence:
+    if needs_checks:
         around = sample.rule.neighbourhood(frame).around(sample.units[sample.nonzero].tolist())
         checks = len(around - sample.growth.waves.keys())
     return {

@@ -154,6 +154,11 @@ class Setting:
             self.initial, self.rule, aux=self.x is not None, measurement=self.is_measurement
         )
 
+    @property
+    def needs_checks(self) -> bool:
+        """Whether any of them needs presence checks."""
+        return self.rule.tags.checks_presence and "ht" in self.catalogue.names
+
     @cached_property
     def hits(self) -> Bools:
         """The units that meet the condition, if it is a fixed one."""
@@ -164,7 +169,7 @@ class Setting:
 
     @cached_property
     def nonzero(self) -> Bools:
-        """The units where y or x is not 0."""
+        """The units where any row of `values` is not 0."""
         return np.asarray(self.values.any(axis=0))
 
     @cached_property

@@ -70,6 +70,8 @@ class _RectangularBatch(FixedGrowthBatch):
     model: RectangularModel
 
     def effort(self) -> Effort:
+        if not self.setting.needs_checks:
+            return super().effort()
         met = self.sets_met
         cells = incidence(met.sample, met.set, (self.count, len(self.model.cells)))
         unsampled_around = (cells @ self.model.windows) > self.final()
