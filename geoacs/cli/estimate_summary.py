@@ -20,8 +20,11 @@ from geoacs.survey.areas import AreaUnit, density_unit, printed_unit
 from geoacs.survey.caveats import distinct_notes
 from geoacs.survey.findings import (
     IN_DOUBT,
+    NOT_SHOWN,
+    UNDER,
     findings,
     occupied_test,
+    occupied_units,
     on_the_chance_of_finding,
     on_the_extent,
     verdict_of,
@@ -34,7 +37,7 @@ from geoacs.wording import Note, counted, number, prose, span, text_table
 _MOST_PARTS = 30
 _MOST_SENTENCES = 3  # further variables that get a sentence each, as well as their row in a table
 _WIDTH = 100
-_VERDICTS = {"yes": "under it", "not shown": "not shown under it", IN_DOUBT: IN_DOUBT}
+_VERDICTS = {UNDER: "under it", NOT_SHOWN: "not shown under it", IN_DOUBT: IN_DOUBT}
 
 Row = Mapping[str, Any]
 
@@ -213,7 +216,8 @@ def _variable_lines(
 def _units_occupied(variable: Variable, row: Row) -> str:
     if not isinstance(row["occupied_if"], str):
         return number(math.nan)
-    units = number(min(max(row["occupied_units"], row["occupied_lower"]), row["units"]), 2)
+    estimate, _ = occupied_units(row)
+    units = number(estimate, 2)
     test = occupied_test(variable, row)
     return f"with {test}: {units}" if test else units
 

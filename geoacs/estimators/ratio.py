@@ -37,12 +37,13 @@ def scaled(of_y: Moments, of_x: Moments, x_mean: float) -> Floats:
     return np.where(of_x.mean != 0, slope(of_y, of_x) * x_mean, of_y.mean)
 
 
-def over_weights(of_y: Moments, of_ones: Moments, residuals: Moments) -> Moments:
+def over_weights(of_y: Moments, of_ones: Moments, residuals: Moments, share: float = 1) -> Moments:
     """Hájek's mean: the estimate over the sum of its weights (Cochran 1977, chapter 2).
 
     `residuals` is the same estimator on y less that mean. Its variance is magnified by the gain.
+    If the mean speaks for only a `share` of the frame, the rest counts as 0.
     """
-    magnified = gain(of_ones, 1) ** 2
+    magnified = gain(of_ones, share) ** 2
     return Moments(
-        scaled(of_y, of_ones, 1), residuals.variance * magnified, residuals.fallback * magnified
+        scaled(of_y, of_ones, share), residuals.variance * magnified, residuals.fallback * magnified
     )

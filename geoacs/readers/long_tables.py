@@ -453,8 +453,9 @@ def _check_summed_measurements(rows: Rows, slots: Ints) -> None:
     table = pd.DataFrame({"slot": slots})[slots >= 0]
     if not table.duplicated().any():
         return
-    for column in columns_like(rows, ANALYTES)[:1]:
-        table["analyte"] = [plain_name(text) for text in rows.texts(column)[slots >= 0]]
+    analytes = columns_like(rows, ANALYTES)
+    if analytes:
+        table["analyte"] = [plain_name(text) for text in rows.texts(analytes[0])[slots >= 0]]
         twice = table.index[table.duplicated(keep=False)].to_numpy()
         if len(twice):
             raise InputError(

@@ -154,7 +154,7 @@ def _qualifiers(rows: Rows, column: int) -> dict[str, Bools]:
         marks[other] = holds(rows, other, NO) | marks.get(other, False)
     in_use = [other for other in marks if marks[other].any()]
     own = _paired_with(rows, column, sorted(marks), in_use)
-    return {rows.headings[other]: marks[other] for other in own if marks[other].any()}
+    return {rows.headings[other]: marks[other] for other in own if other in in_use}
 
 
 def _paired_with(rows: Rows, column: int, candidates: list[int], in_use: list[int]) -> list[int]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from geoacs._arrays import Bools, Floats, Ints
 from geoacs.errors import InputError
-from geoacs.estimators import Catalogue, EstimatorName, Evaluation, Sample
+from geoacs.estimators import Catalogue, EstimatorName, Evaluation, Sample, ratio
 from geoacs.estimators.losses import Losses, Reach
 from geoacs.estimators.sample import index_in, label_networks, links_within
 from geoacs.initial import Formulas, Moments
@@ -105,7 +105,7 @@ class Analysis:
     values
         In place of the variable's own: values made from it, such as 1 where a unit is occupied.
         They are not corrected for detection.
-    is_mean
+    values_are_measured
         Whether `values` are a measurement too, whose mean is wanted.
     by_area
         Whether a mean weighs each unit by its area.
@@ -118,7 +118,7 @@ class Analysis:
     aux_mean: float = math.nan
     within: Bools | None = None
     values: Floats | None = None
-    is_mean: bool = False
+    values_are_measured: bool = False
     by_area: bool = False
     like: "Analysis | None" = None
 
@@ -129,11 +129,12 @@ class Analysis:
     def of_values(self, values: Floats) -> "Analysis":
         """The same for values made from this variable's, with one for each unit of the sample."""
         values = np.where(self.losses.unseen, np.nan, values)
-        return replace(self, values=values, is_mean=False, by_area=False, like=self)
+        return replace(self, values=values, values_are_measured=False, by_area=False, like=self)
 
     def with_nondetects_at(self, share: float) -> "Analysis":
         """The same with each non-detect at this share of its limit, in place of a half."""
-        return replace(self, values=self.column(self.name, share), is_mean=True, like=self)
+        values = self.column(self.name, share)
+        return replace(self, values=values, values_are_measured=True, like=self)
 
     def weighted_by_area(self) -> "Analysis":
         """The same for a measurement's mean over the ground, in place of that over the units."""
@@ -264,8 +265,12 @@ class Analysis:
     def nondetect_range(self, estimator: str) -> tuple[float, float]:
         """The estimated mean with every non-detect taken as 0, and as its whole limit."""
         low, high = (self.with_nondetects_at(share) for share in (0.0, 1.0))
+        return low.mean(estimator), high.mean(estimator)
+
+    def mean(self, estimator: str) -> float:
+        """The estimated mean per unit, without any stratum that was not covered."""
         scale = self.progress.frame.size / self.losses.size
-        return low.moments(estimator).mean[0] * scale, high.moments(estimator).mean[0] * scale
+        return float(self.moments(estimator).mean[0] * scale)
 
     @cached_property
     def areas(self) -> Floats:
@@ -288,7 +293,7 @@ class Analysis:
         The plain estimate would then rise and fall with their sum, and could lie outside all that
         was measured. So it is divided by that sum (Hájek's estimator).
         """
-        is_mean = self.variable.is_measurement and (self.values is None or self.is_mean)
+        is_mean = self.variable.is_measurement and (self.values is None or self.values_are_measured)
         if not is_mean or self.within is not None:
             return False
         return self.by_area or self.formulas.weights_vary(self.progress.draw.slots[None])
@@ -296,12 +301,12 @@ class Analysis:
     def _ratio_moments(self, estimator: str) -> Moments:
         """Σ a y / Σ a, with the variance of the residuals' total (Cochran 1977, chapter 2)."""
         sizes = self.areas if self.by_area else np.ones(len(self.seen))
-        estimated_size = self.of_values(sizes).moments(estimator).mean
-        mean = self.of_values(sizes * self.seen).moments(estimator).mean / estimated_size
-        error = self.of_values(sizes * (self.seen - mean)).moments(estimator)
+        of_sizes = self.of_values(sizes).moments(estimator)
+        of_y = self.of_values(sizes * self.seen).moments(estimator)
+        mean = ratio.slope(of_y, of_sizes)
+        residuals = self.of_values(sizes * (self.seen - mean)).moments(estimator)
         covered = self.losses.size / self.progress.frame.size
-        scale = (covered / estimated_size) ** 2
-        return Moments(mean * covered, error.variance * scale, error.fallback * scale)
+        return ratio.over_weights(of_y, of_sizes, residuals, covered)
 
     @property
     def is_census(self) -> bool:

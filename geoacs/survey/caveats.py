@@ -405,30 +405,30 @@ def _on_nondetects(analysis: Analysis, estimator: str) -> Iterator[Note]:
 
 def undecided_nondetects(survey: Survey, variable: Variable) -> Iterator[Note]:
     """Non-detects whose limit is so high that they may or may not meet the variable's condition."""
-    condition = variable.condition
+    if not variable.condition:
+        return
+    threshold = variable.condition.threshold
     limits = survey.records.numbers[variable.name]
-    undecided = [
-        unit
-        for unit in sorted(survey.records.nondetects.get(variable.name, ()))
-        if condition and limits[unit] > condition.threshold > 0
-    ]
-    if condition and undecided:
-        rest = (
-            f" a non-detect whose limit is over {condition.threshold:g}, so it may or may not be a "
-            "find. The search takes it as half its limit, and the extent leaves it out. Ask the "
-            "laboratory for a lower limit."
+    nondetects = sorted(survey.records.nondetects.get(variable.name, ()))
+    undecided = [unit for unit in nondetects if limits[unit] > threshold > 0]
+    if not undecided:
+        return
+
+    def text(units: str) -> str:
+        has = "each have" if len(undecided) > 1 else "has"
+        return (
+            f"For {variable.label or 'the value'}, {units} {has} a non-detect whose limit is over "
+            f"{threshold:g}, so it may or may not be a find. The search takes it as half its "
+            "limit, and the extent leaves it out. Ask the laboratory for a lower limit."
         )
-        lead = f"For {variable.label or 'the value'}, "
-        has = " each have" if len(undecided) > 1 else " has"
-        by_id = named_units(survey.frame.ids(undecided), 5)
-        in_all = counted(len(undecided), "unit")
-        yield Note("undecided", lead + by_id + has + rest, lead + in_all + has + rest)
+
+    by_id = named_units(survey.frame.ids(undecided), 5)
+    yield Note("undecided", text(by_id), text(counted(len(undecided), "unit")))
 
 
 def _on_unequal_areas(analysis: Analysis, estimator: str) -> Iterator[Note]:
     if analysis.areas_differ and not EstimatorName.parse(estimator).ratio:
-        scale = analysis.progress.frame.size / analysis.losses.size
-        mean = analysis.weighted_by_area().moments(estimator).mean[0] * scale
+        mean = analysis.weighted_by_area().mean(estimator)
         yield Note(
             "unequal_areas",
             "The units differ much in area, and this is the mean of the units. Over the ground it "

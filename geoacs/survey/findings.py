@@ -15,7 +15,11 @@ from geoacs.survey.summary import ANY, chance_of_finding
 from geoacs.survey.survey import Survey
 from geoacs.wording import number, percent
 
+# The answers to "is the mean under its threshold?"
+UNDER = "yes"
+NOT_SHOWN = "not shown"
 IN_DOUBT = "in doubt"
+
 UNCORRECTED = "what a search would see, with no allowance for what it overlooks"
 
 
@@ -51,7 +55,7 @@ def on_the_extent(
     holds = f"have {variable.label or 'a value'} {test}" if test else "are occupied"
     if not row["occupied_units"]:
         return f"None of the units sampled {holds}, which does not show that none do."
-    units, rounding = _occupied_units(row)
+    units, rounding = occupied_units(row)
     lead = "At least" if row["occupied_units"] < units else "About"
     text = f"{lead} {rounding(units)} of the {int(row['units']):,} units {holds}"
     if frame.crs and math.isfinite(row["occupied_area"]):
@@ -76,7 +80,7 @@ def occupied_test(variable: Variable, row: Mapping[str, Any]) -> str:
 
 def extent(frame: Frame, row: Mapping[str, Any], level: float | None, per: AreaUnit) -> str:
     """``41 ha (95% interval 32 to 53)``, or the same in units. With no `level`, the bare ends."""
-    amount, rounding = _occupied_units(row)
+    amount, rounding = occupied_units(row)
     label = "units"
     if frame.crs and math.isfinite(row["occupied_area"]):
         areas = [row["occupied_area"], row["occupied_area_lower"], row["occupied_area_upper"]]
@@ -88,7 +92,7 @@ def extent(frame: Frame, row: Mapping[str, Any], level: float | None, per: AreaU
     return f"{rounding(amount)} {label} ({within})"
 
 
-def _occupied_units(row: Mapping[str, Any]) -> tuple[float, Rounding]:
+def occupied_units(row: Mapping[str, Any]) -> tuple[float, Rounding]:
     """The estimate, kept between the number that were seen and the number that there are."""
     figures = [row["occupied_units"], row["occupied_lower"], row["occupied_upper"]]
     units, lower, upper = np.minimum(figures, row["units"]).tolist()
@@ -98,8 +102,8 @@ def _occupied_units(row: Mapping[str, Any]) -> tuple[float, Rounding]:
 def verdict_of(row: Mapping[str, Any]) -> str:
     """Whether a mean is under its threshold, in a word or two for a table."""
     if not row["below_threshold"]:
-        return "not shown"
-    return "yes" if row["cautious_limit"] < row["threshold"] else IN_DOUBT
+        return NOT_SHOWN
+    return UNDER if row["cautious_limit"] < row["threshold"] else IN_DOUBT
 
 
 def on_the_upper_limit(variable: Variable, row: Mapping[str, Any], level: float) -> list[str]:

@@ -242,7 +242,8 @@ class TableValues:
         table = self.table
         given = re.findall(r"[(\[](.+?)[)\]]", "" if column is None else table.headings[column])
         given = [unit for unit in given if mass_share(unit)]
-        if self.options.split or not value_columns(table)[1:]:  # else whose units are they?
+        # Beside several variables' columns, a column of units could be that of any of them.
+        if self.options.split or len(value_columns(table)) < 2:
             for other in columns_like(table, _UNIT_HEADINGS):
                 if other != table.find("unit_id"):
                     given += filter(None, pd.unique(table.texts(other)[rows]))

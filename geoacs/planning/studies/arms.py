@@ -122,7 +122,7 @@ class Arm:
         return self.setting().guided_by_itself
 
     def setting(self) -> Setting:
-        """It on the first realisation. That holds a copy of the values, so it is not kept."""
+        """Its design on the first realisation. This copies the values, so it is not cached."""
         return Setting.of(self.realisations[0], self.design)
 
     @cached_property

@@ -25,6 +25,7 @@ from geoacs.planning.synthetic import ClusterProcess, RatioModel, frame_for
 from geoacs.readers.gis.sources import split
 from geoacs.readers.read import read_population
 from geoacs.readers.samples import sample_path
+from geoacs.simulation.batches.setting import values_for_variances
 from geoacs.simulation.costs import CostModel
 from geoacs.simulation.summary.verdict import kurtosis, rival_variances
 from geoacs.survey.survey import known_values
@@ -105,10 +106,8 @@ class StudyPopulation:
         """The usual conventional designs' variances at this cost, on each realisation."""
         key = (frame, cost if costs.psu else costs.units_for(cost))
         if key not in self._rivals:
-            values = self.values
-            if is_measurement:  # as in `Setting.y_for_variances`
-                values = values - values.mean(axis=1, keepdims=True)
-            self._rivals[key] = rival_variances(frame, list(values), cost, costs)
+            values = [values_for_variances(y, is_measurement) for y in self.values]
+            self._rivals[key] = rival_variances(frame, values, cost, costs)
         return self._rivals[key]
 
     def zoned(self, wanted: Mapping[str, Any]) -> tuple[Population, ...]:

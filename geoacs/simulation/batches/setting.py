@@ -103,11 +103,8 @@ class Setting:
 
     @property
     def y_for_variances(self) -> Floats:
-        """The values on which the formulas of any conventional design give its variance.
-
-        A measurement's mean is divided by its weights, which to first order centres it on 0.
-        """
-        return self.y - self.true_mean if self.is_measurement else self.y
+        """The population's `values_for_variances`."""
+        return values_for_variances(self.y, self.is_measurement)
 
     def divisor_row(self, name: str) -> int | None:
         """The row of `values` whose estimate this estimator divides by, if it is a ratio."""
@@ -118,7 +115,7 @@ class Setting:
     def as_ratio(
         self, name: str, of_y: Moments, of_divisor: Moments, residuals: Moments
     ) -> Moments:
-        """Such an estimator, from its linear one on y, on that row and on the residuals."""
+        """A ratio estimator, from its linear one on y, on its `divisor_row` and on residuals."""
         if self.divisor_row(name) == ONES_ROW:
             return ratio.over_weights(of_y, of_divisor, residuals)
         return residuals._replace(mean=ratio.scaled(of_y, of_divisor, self.aux_mean))
@@ -156,7 +153,7 @@ class Setting:
 
     @property
     def needs_checks(self) -> bool:
-        """Whether any of them needs presence checks."""
+        """Whether any estimator that applies needs presence checks."""
         return self.rule.tags.checks_presence and "ht" in self.catalogue.names
 
     @cached_property
@@ -188,7 +185,15 @@ def padded(table: Floats, fill: int = 0) -> Floats:
     return np.concatenate([table, np.full((*table.shape[:-1], 1), fill, table.dtype)], axis=-1)
 
 
+def values_for_variances(y: Floats, is_measurement: bool) -> Floats:
+    """The values on which the formulas of any conventional design give its variance.
+
+    A measurement's mean is divided by its weights, which to first order centres it on 0.
+    """
+    return y - y.mean() if is_measurement else y
+
+
 def _weights_vary(frame: Frame, initial: InitialDesign) -> bool:
-    """As a few draws show. They are apart from the replicates, and enter no result."""
+    """`Formulas.weights_vary`, judged on a few draws that enter no result."""
     slots = initial.draw(frame, np.random.default_rng(0), 5)
     return initial.formulas(frame).weights_vary(slots)

@@ -24,7 +24,7 @@ from geoacs.estimators.compositions import Compositions
 from geoacs.estimators.rao_blackwell import conditional_moments
 from geoacs.incidence import entries, only, sums
 from geoacs.initial import Moments
-from geoacs.simulation.batches.base import Estimand, X, Y
+from geoacs.simulation.batches.base import Estimand, Y
 from geoacs.simulation.batches.compiled.growth import FixedGrowthBatch, FixedGrowthModel
 from geoacs.simulation.batches.setting import Y_ROW
 
@@ -243,7 +243,7 @@ class ConditionalMeans:
         # Through y, x and their sum, which are remembered where a sample's own residuals are not.
         # x is scaled to y first, so that the covariance keeps its digits.
         y, _ = self._means(Y)
-        x, _ = self._means(X)
+        x, _ = self._means(Estimand(estimand.divisor_row))
         of_y = self._variances(y)
         of_x = self._variances(x)
         scale = np.sqrt(np.divide(of_y, of_x, out=np.ones(len(of_y)), where=of_y * of_x > 0))
